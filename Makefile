@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: all install install-nuts quick check test lint bench lock
+
+all: $(INSTALLED)
+	"$(BIN)/snakemake"
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements/base.lock
+	"$(PYTHON)" -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --no-deps -r requirements/base.lock
+	"$(BIN)/python" -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch "$@"
+
+install-nuts: $(INSTALLED)
+	"$(BIN)/python" -m pip install --quiet --no-deps -r requirements/extras.lock
+
+test: $(INSTALLED)
+	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+# Needs uv. The base is a subset of the extras' lock, so installing the extras changes no version.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --no-header pyproject.toml
+lock:
+	$(COMPILE) --all-extras -o requirements/extras.lock
+	$(COMPILE) --extra dev -c requirements/extras.lock -o requirements/base.lock

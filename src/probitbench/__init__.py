@@ -1,0 +1,52 @@
+"""Bayesian probit regression: exact samplers, their rivals, and a benchmark of them all."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from probitbench.errors import (
+    HopelessError,
+    InputError,
+    NotApplicableError,
+    NotInstalledError,
+    SeparationError,
+)
+
+if TYPE_CHECKING:
+    from probitbench.methods.fitting import fit
+    from probitbench.model.estimate import Estimate
+    from probitbench.model.prior import Gaussian
+    from probitbench.model.problem import Problem
+    from probitbench.model.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Estimate",
+    "Gaussian",
+    "HopelessError",
+    "InputError",
+    "NotApplicableError",
+    "NotInstalledError",
+    "Problem",
+    "Result",
+    "SeparationError",
+    "fit",
+]
+
+# Imported on first use, so that the command line and the report do not wait for numba.
+_HOMES = {
+    "fit": "methods.fitting",
+    "Estimate": "model.estimate",
+    "Gaussian": "model.prior",
+    "Problem": "model.problem",
+    "Result": "model.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'probitbench' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"probitbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Config, seeds, reference posteriors, timed runs and metrics."""

@@ -1,0 +1,218 @@
+"""A numba type for 32 doubles that move together, and its arithmetic.
+
+LLVM splits the vector into whatever registers the processor has: four with AVX-512, eight with AVX2,
+sixteen with SSE2 or NEON. Several registers a value hide the latency of long polynomials, and the
+code is in vector instructions whether or not an auto-vectoriser would have agreed. A plain number
+given where lanes are expected is copied to every lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 32
+Lanes = Any  # in annotations
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{WIDTH}")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+_LANES = _LanesType()
+
+
+def _indices(values: Any) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), list(values))
+
+
+def _integers(value: int) -> Any:
+    return ir.Constant(_INTEGERS, [value] * WIDTH)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, _indices([0] * WIDTH))
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
+    )
+
+
+def _typed(emit: Callable[..., Any], *kinds: Any, returns: Any = _LANES) -> Any:
+    """The signature and code of an intrinsic whose arguments are all lanes or numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = [
+            value if kind == _LANES else _spread(builder, context.cast(builder, value, kind, types.float64))
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, *vectors)
+
+    return returns(*kinds), generate
+
+
+def _define_operator(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _typed(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
+
+    for each in operators:
+        overload(each, jit_options={"forceinline": True})(
+            lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None
+        )
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)
+primitive: Callable[[Any], Any] = intrinsic
+
+
+@primitive
+def spread(_: Any, number: Any) -> Any:
+    return _typed(lambda builder, x: x, number)
+
+
+@primitive
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, fused where the processor can."""
+    return _typed(lambda builder, *x: _llvm(builder, "fmuladd", *x), a, b, c)
+
+
+@primitive
+def sqrt(_: Any, a: Any) -> Any:
+    return _typed(lambda builder, x: _llvm(builder, "sqrt", x), a)
+
+
+@primitive
+def absolute(_: Any, a: Any) -> Any:
+    return _typed(lambda builder, x: _llvm(builder, "fabs", x), a)
+
+
+@primitive
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a < b, and `otherwise` in the rest."""
+    return _typed(
+        lambda builder, x, y, *z: builder.select(builder.fcmp_ordered("<", x, y), *z), a, b, then, otherwise
+    )
+
+
+@primitive
+def any_less(_: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _typed(emit, a, b, returns=types.boolean)
+
+
+@primitive
+def total(_: Any, a: Any) -> Any:
+    """The sum of the lanes, by halves, so in the same order on every processor."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        while (size := x.type.count) > 1:
+            low, high = (_indices(range(start, start + size // 2)) for start in (0, size // 2))
+            x = builder.fadd(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
+        return builder.extract_element(x, ir.IntType(32)(0))
+
+    return _typed(emit, a, returns=types.float64)
+
+
+@primitive
+def polynomial(_: Any, coefficients: Any, a: Any) -> Any:
+    """Horner's rule, unrolled, for a tuple of coefficients with the lowest power first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        *rest, result = (_spread(builder, c) for c in cgutils.unpack_tuple(builder, values[0]))
+        for coefficient in reversed(rest):
+            result = _llvm(builder, "fmuladd", result, values[1], coefficient)
+        return result
+
+    return _LANES(coefficients, a), generate
+
+
+@primitive
+def add_to_exponent(_: Any, a: Any, shifted: Any) -> Any:
+    """a 2^k, where the integer k is held in the low bits of `shifted` = k + 1.5 * 2^52."""
+
+    def emit(builder: Any, x: Any, k: Any) -> Any:
+        step = builder.shl(builder.bitcast(k, _INTEGERS), _integers(52))
+        return builder.bitcast(builder.add(builder.bitcast(x, _INTEGERS), step), _DOUBLES)
+
+    return _typed(emit, a, shifted)
+
+
+@primitive
+def exponent_field(_: Any, a: Any) -> Any:
+    """2^52 + the biased exponent of a positive number."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        field = builder.lshr(builder.bitcast(x, _INTEGERS), _integers(52))
+        return builder.bitcast(builder.or_(field, _integers(0x433 << 52)), _DOUBLES)
+
+    return _typed(emit, a)
+
+
+@primitive
+def splitmix(_: Any, key: Any, step: Any) -> Any:
+    """Outputs 32 step + 1 to 32 step + 32 of SplitMix64 from the seed `key`, as doubles in [1, 2)."""
+    gamma = 0x9E3779B97F4A7C15
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.add(values[0], builder.mul(values[1], ir.IntType(64)(WIDTH * gamma % 2**64)))
+        offsets = ir.Constant(_INTEGERS, [(lane + 1) * gamma % 2**64 for lane in range(WIDTH)])
+        z = builder.add(_spread(builder, start), offsets)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = builder.mul(builder.xor(z, builder.lshr(z, _integers(shift))), _integers(factor))
+        z = builder.xor(z, builder.lshr(z, _integers(31)))
+        return builder.bitcast(builder.or_(builder.lshr(z, _integers(12)), _integers(0x3FF << 52)), _DOUBLES)
+
+    return _LANES(types.int64, types.int64), generate
+
+
+def _slot(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [builder.mul(slot, slot.type(WIDTH))]), _DOUBLES.as_pointer())
+
+
+def _holds_lanes(array: Any) -> bool:
+    return array.layout == "C" and array.dtype == types.float64
+
+
+@primitive
+def load(_: Any, array: Any, slot: Any) -> Any:
+    """Elements 32 slot to 32 slot + 31 of a contiguous array, whatever its shape. Not bounds-checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_slot(context, builder, array, *values), align=8, typ=_DOUBLES)
+
+    return (_LANES(array, types.intp), generate) if _holds_lanes(array) else None
+
+
+@primitive
+def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _slot(context, builder, array, *values[:2]), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, _LANES), generate) if _holds_lanes(array) else None

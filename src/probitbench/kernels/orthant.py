@@ -1,0 +1,59 @@
+"""The rejection loop of `tilting`, with proposals in lanes. Symbols are those of methods/tilting.py."""
+
+from typing import NamedTuple
+
+from probitbench.kernels.jit import kernel
+from probitbench.kernels.lanes import WIDTH, any_less, fma, load, spread, store
+from probitbench.kernels.special import log, phi_parts
+from probitbench.kernels.tiles import Floats, aligned
+from probitbench.kernels.variates import positive_normal, uniform
+
+
+class Tilt(NamedTuple):
+    """Coordinate i is proposed as N(e_i, 1) above zero, with e_i = start_i + sum_(j < i) lower_ij z_j."""
+
+    lower: Floats
+    start: Floats
+    shift: Floats  # mu
+    tangent_height: Floats  # log Phi(e) <= tangent_height + tangent_slope e
+    tangent_slope: Floats
+
+
+@kernel
+def draw_from_orthant(tilt: Tilt, key: int, out: Floats, most: int) -> tuple[int, int, int, int]:
+    """Fill `out` with accepted vectors, stopping after about `most` proposals.
+
+    Returns how many proposals were accepted and made, how many coordinates were drawn, and how many
+    batches rose above a tangent. Every coordinate can only lower the acceptance ratio, so a batch
+    ends as soon as all its lanes have failed.
+    """
+    wanted, n = out.shape
+    lower, start, shift, height, slope = tilt
+    z, latent, margins = aligned(n * WIDTH), aligned(n * WIDTH), aligned(WIDTH)
+    accepted = proposed = drawn = broken = 0
+    while accepted < wanted and proposed < most:
+        step = proposed // WIDTH * (n + 1)
+        margin = 0.0 - log(uniform(key, step + n))
+        for i in range(n):
+            e = spread(start[i])
+            for j in range(i):
+                e = fma(lower[i, j], load(z, j), e)
+            value = positive_normal(e, uniform(key, step + i))
+            store(latent, i, value)
+            store(z, i, value - e + shift[i])
+            factor, exponent = phi_parts(e)
+            slack = fma(slope[i], e, height[i]) - (log(factor) + exponent)
+            broken += any_less(slack, 0.0)
+            margin -= slack
+            drawn += WIDTH
+            if not any_less(0.0, margin):
+                break
+        store(margins, 0, margin)
+        for lane in range(WIDTH):
+            if accepted < wanted:
+                proposed += 1
+                if margins[lane] > 0:
+                    for i in range(n):
+                        out[accepted, i] = latent[i * WIDTH + lane]
+                    accepted += 1
+    return accepted, proposed, drawn, broken

@@ -1,0 +1,98 @@
+"""Albert-Chib sweeps, with rows in lanes, in coordinates where gamma | t is N(B'(t - offset), I)."""
+
+import math
+
+import numpy as np
+
+from probitbench.kernels.jit import kernel
+from probitbench.kernels.lanes import WIDTH, fma, load, spread, store, total
+from probitbench.kernels.tiles import Floats, aligned, new_tiles
+from probitbench.kernels.variates import normals, positive_normal, uniform
+
+
+@kernel
+def row_tiles(rows: Floats, offset: Floats, counts: Floats) -> Floats:
+    """Each row as often as its count. Its k columns are followed by its offset, and by a 1 that padding lacks."""
+    k = rows.shape[1]
+    tiles = new_tiles(int(counts.sum()), k + 2)
+    place = 0
+    for i in range(len(rows)):
+        for _ in range(int(counts[i])):
+            group, lane = divmod(place, WIDTH)
+            for j in range(k):
+                tiles[group, j, lane] = rows[i, j]
+            tiles[group, k, lane], tiles[group, k + 1, lane] = offset[i], 1.0
+            place += 1
+    return tiles
+
+
+@kernel
+def run_sweeps(
+    tiles: Floats,
+    projected_offset: Floats,
+    gamma: Floats,
+    out: Floats,
+    thin: int,
+    expanded_rows: int,
+    rng: np.random.Generator,
+) -> None:
+    """Advance `gamma` in place, and write every `thin`-th state to `out`.
+
+    `projected_offset` is B'offset. With `expanded_rows` = n, not 0, each sweep rescales t as well.
+    """
+    k = len(gamma)
+    sweeps = len(out) * thin
+    key, noise_key = rng.integers(-(2**63), 2**63 - 1), rng.integers(-(2**63), 2**63 - 1)
+    noise = normals(noise_key, sweeps * k)
+    latent, sums, projected = aligned(len(tiles) * WIDTH), aligned(k * WIDTH), np.empty(k)
+    for sweep in range(sweeps):
+        for group in range(len(tiles)):
+            first = group * (k + 2)
+            eta = load(tiles, first + k)
+            for j in range(k):
+                eta = fma(gamma[j], load(tiles, first + j), eta)
+            store(latent, group, positive_normal(eta, uniform(key, sweep * len(tiles) + group)))
+        sums[:] = 0.0
+        square, cross = spread(0.0), spread(0.0)
+        for group in range(len(tiles)):
+            first = group * (k + 2)
+            t = load(latent, group) * load(tiles, first + k + 1)
+            for j in range(k):
+                store(sums, j, fma(t, load(tiles, first + j), load(sums, j)))
+            square, cross = fma(t, t, square), fma(t, load(tiles, first + k), cross)
+        length = residual = total(square)
+        pull = total(cross)
+        for j in range(k):
+            projected[j] = total(load(sums, j))
+            residual -= projected[j] ** 2
+            pull -= projected[j] * projected_offset[j]
+        # Where the residual has cancelled the move is left out. The test is scale-free, so the chain stays valid.
+        scale = (
+            draw_scale(expanded_rows, residual, pull, rng)
+            if expanded_rows and residual > 1e-10 * length
+            else 1.0
+        )
+        for j in range(k):
+            gamma[j] = scale * projected[j] - projected_offset[j] + noise[sweep * k + j]
+            out[sweep // thin, j] = gamma[j]
+
+
+@kernel
+def draw_scale(n: int, a: float, b: float, rng: np.random.Generator) -> float:
+    """A draw from the density proportional to g^(n-1) exp(-a g^2 / 2 + b g) on g > 0.
+
+    Rejection, from the envelope that replaces the milder of the two factors by its tangent.
+    """
+    if b == 0.0:
+        return math.sqrt(rng.chisquare(n) / a)
+    while True:
+        if b < 0.0:
+            centre = 2 * n / (math.sqrt(b * b + 4 * a * n) - b)
+            g = rng.gamma(n, centre / n)
+            deficit = a * (g - centre) ** 2 / 2
+        else:
+            centre = (b + math.sqrt(b * b + 4 * a * (n - 1))) / (2 * a)
+            g = rng.normal(centre, 1 / math.sqrt(a))
+            deficit = (n - 1) * (g / centre - 1 - math.log(g / centre)) if g > 0 else math.inf
+        if rng.standard_exponential() > deficit:
+            return g

@@ -1,0 +1,98 @@
+"""Uniform, normal and truncated normal variates on lanes.
+
+The generator is SplitMix64 read as a function of (key, step), so it has no state and its lanes are
+independent. Each block of work takes a fresh key from the caller's NumPy generator.
+"""
+
+import numpy as np
+
+from probitbench.kernels import coefficients as fitted
+from probitbench.kernels.jit import inline, kernel
+from probitbench.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_less,
+    fma,
+    if_less,
+    load,
+    polynomial,
+    splitmix,
+    sqrt,
+    store,
+)
+from probitbench.kernels.special import exp, log, maximum, mills, normal_quantile
+from probitbench.kernels.tiles import Floats, aligned, to_tiles
+
+_FAR_TAIL = -6.0
+
+
+def new_key(rng: np.random.Generator) -> int:
+    return int(rng.integers(-(2**63), 2**63))
+
+
+@inline
+def uniform(key: int, step: int) -> Lanes:
+    """Strictly inside (0, 1), on a grid of 2^52 points."""
+    return splitmix(key, step) - (1.0 - 2.0**-53)
+
+
+@inline
+def normal_pair(key: int, step: int) -> tuple[Lanes, Lanes]:
+    """Box-Muller, using `step` and `step + 1`. The angle is halved, then doubled, to shorten the series."""
+    radius = sqrt(log(uniform(key, step)) * -2.0)
+    u = uniform(key, step + 1)
+    s = fma(u, 2.0, if_less(u, 0.5, -0.5, -1.5))
+    square = s * s
+    sine, cosine = s * polynomial(fitted.SINE, square), polynomial(fitted.COSINE, square)
+    radius = if_less(u, 0.5, radius, 0.0 - radius)
+    return radius * ((cosine - sine) * (cosine + sine)), (radius + radius) * (sine * cosine)
+
+
+@inline
+def positive_normal(mean: Lanes, u: Lanes) -> Lanes:
+    """The point that N(mean, 1), truncated to (0, inf), exceeds with probability u."""
+    ratio = mills(mean)
+    tail = exp(mean * -0.5 * mean) * ratio
+    kept, cut = if_less(mean, 0.0, tail, 1.0 - tail), if_less(mean, 0.0, 1.0 - tail, tail)
+    z = mean - normal_quantile(u * kept, fma(u, cut, 1.0 - u))
+    if any_less(mean, _FAR_TAIL):
+        z = if_less(mean, _FAR_TAIL, _far_tail(maximum(0.0 - mean, -_FAR_TAIL), u), z)
+    return maximum(z, 0.0)
+
+
+@inline
+def _far_tail(depth: Lanes, u: Lanes) -> Lanes:
+    """Solve depth z + z^2 / 2 = log(R(depth + z) / (u R(depth))), which neither underflows nor cancels.
+
+    Each pass gains a factor of depth^2 or more.
+    """
+    scale = 1.0 / (u * mills(depth))
+    z = depth * 0.0
+    for _ in range(9):
+        twice = log(mills(depth + z) * scale) * 2.0
+        z = twice / (depth + sqrt(fma(depth, depth, twice)))
+    return z
+
+
+@kernel
+def normals(key: int, size: int) -> Floats:
+    pairs = (size + 2 * WIDTH - 1) // (2 * WIDTH)
+    values = aligned(2 * pairs * WIDTH)
+    for step in range(0, 2 * pairs, 2):
+        first, second = normal_pair(key, step)
+        store(values, step, first)
+        store(values, step + 1, second)
+    return values[:size]
+
+
+def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Floats:
+    return normals(new_key(rng), rows * columns).reshape(rows, columns)
+
+
+@kernel
+def positive_normals(means: Floats, u: Floats) -> Floats:
+    """`positive_normal` for vectors."""
+    values, levels = to_tiles(means.reshape(-1, 1)), to_tiles(u.reshape(-1, 1))
+    for slot in range(len(values)):
+        store(values, slot, positive_normal(load(values, slot), load(levels, slot)))
+    return values.ravel()[: len(means)]

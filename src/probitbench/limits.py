@@ -1,0 +1,10 @@
+"""Sizes past which input is refused at once, rather than after memory or patience runs out."""
+
+FILE_BYTES = 2 * 1024**3
+DESIGN_CELLS = 500_000_000  # n times p
+COEFFICIENTS = 20_000
+DRAWS = 100_000_000  # also proposals and burn-in
+STORED_VALUES = 1_000_000_000  # draws times p
+SCENARIOS = 1_000  # after sweeps are expanded
+REPLICATES = 100_000
+THREADS = 1_024

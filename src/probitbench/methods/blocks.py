@@ -1,0 +1,77 @@
+"""Work cut into short blocks, which gives threads, a progress bar and a prompt Ctrl-C.
+
+Block sizes come from operation counts, in nominal nanoseconds, never from a clock or the number of
+threads. Each block has its own generator, so a seed gives the same draws on any number of threads.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from probitbench.kernels.lanes import WIDTH
+
+T = TypeVar("T")
+_BLOCK_NANOSECONDS = 1e7
+_BLOCK_VALUES = 2**17
+
+
+def likelihood_cost(rows: int, k: int) -> float:
+    """Nominal nanoseconds for the log-likelihood of one point."""
+    return rows * (1.5 + 0.04 * k)
+
+
+def block_size(cost: float, width: int, multiple: int = WIDTH) -> int:
+    """How many items make a block, if each costs `cost` nanoseconds and stores `width` numbers."""
+    return multiple * max(1, int(min(_BLOCK_NANOSECONDS / cost, _BLOCK_VALUES / width)) // multiple)
+
+
+@contextmanager
+def progress(total: int, label: str) -> Iterator[Callable[[int], Any]]:
+    """A function that advances a bar, which appears on a terminal after a second."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=label, delay=1, leave=False, unit="", unit_scale=True) as bar:
+        yield bar.update
+
+
+@contextmanager
+def mapper(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """`map` on this many threads. Leaving early drops the work that has not begun."""
+    if threads == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_blocks(
+    work: Callable[[slice, np.random.Generator], T],
+    total: int,
+    size: int,
+    rng: np.random.Generator,
+    threads: int,
+    label: str,
+) -> list[T]:
+    """`work` on each slice of range(total), with the results in order."""
+    entropy = int(rng.integers(2**63))
+
+    def one(start: int) -> tuple[int, T]:
+        stop = min(total, start + size)
+        return stop - start, work(slice(start, stop), np.random.default_rng([entropy, start]))
+
+    results = []
+    with progress(total, label) as advance, mapper(threads) as each:
+        for done, result in each(one, range(0, total, size)):
+            results.append(result)
+            advance(done)
+    return results

@@ -1,0 +1,55 @@
+"""Runs the data-augmentation chains of `gibbs` and `px-gibbs`."""
+
+from functools import partial
+
+import numpy as np
+
+from probitbench.kernels.sweeps import row_tiles, run_sweeps
+from probitbench.methods.blocks import block_size, mapper, progress
+from probitbench.model.arrays import Array
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def starting_point(posterior: Posterior, rng: np.random.Generator) -> Array:
+    """A draw of gamma from Laplace's approximation, which leaves burn-in little to do."""
+    return posterior.mode.point + posterior.mode.root @ rng.standard_normal(posterior.k)
+
+
+def run_chains(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    draws: int,
+    burn_in: int,
+    thin: int,
+    chains: int,
+    threads: int,
+    expand: bool,
+) -> Estimate:
+    """`draws` in all, rounded up to a multiple of `chains`."""
+    n, p, k = posterior.problem.n, posterior.problem.p, posterior.k
+    tiles = row_tiles(posterior.rows, posterior.offset, posterior.counts)
+    projected_offset = (posterior.counts * posterior.offset) @ posterior.rows
+    generators = rng.spawn(chains)
+    states = [starting_point(posterior, local) for local in generators]
+    length = -(-draws // chains)
+    beta = np.empty((chains, length, p))
+    sweep_cost = 100 + n * (4 + 0.1 * k)
+
+    def advance(block: slice, step: int, keep: bool, chain: int) -> int:
+        gamma = np.empty((block.stop - block.start, k))
+        run_sweeps(tiles, projected_offset, states[chain], gamma, step, n * expand, generators[chain])
+        if keep:
+            posterior.coordinates.write_draws(gamma, generators[chain], beta[chain, block])
+        return len(gamma) * step
+
+    with (
+        progress(chains * (burn_in + length * thin), "sweeps") as report,
+        mapper(min(threads, chains)) as each,
+    ):
+        for total, step, keep in ((burn_in, 1, False), (length, thin, True)):
+            size = block_size(sweep_cost * step, p, multiple=1)
+            for start in range(0, total, size):
+                block = slice(start, min(total, start + size))
+                report(sum(each(partial(advance, block, step, keep), range(chains))))
+    return Estimate(draws=beta.reshape(-1, p), chains=chains, details={"burn_in": burn_in, "thin": thin})

@@ -1,0 +1,26 @@
+"""Algorithm 3.1 of Maruyama and Strawderman, as published: sampling-importance-resampling of directions.
+
+N proposals cost O(N n p). The directions ignore the data, so their weights collapse unless the
+signal is weak; nothing here repairs that. The one departure is forced: step 4 asks for t^(k), which
+does not exist for k > N, so each output gets a fresh chi-square.
+"""
+
+import numpy as np
+
+from probitbench.kernels.variates import standard_normal
+from probitbench.methods.directions import propose_directions
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def direct(
+    posterior: Posterior, rng: np.random.Generator, *, draws: int, proposals: int = 100_000, threads: int = 1
+) -> Estimate:
+    directions = propose_directions(posterior, rng, proposals, threads)  # step 1
+    chosen = rng.choice(proposals, size=draws, p=directions.weights)  # steps 2 and 3
+    radius = np.sqrt(rng.chisquare(posterior.problem.n, size=(draws, 1)))  # step 4
+    gamma = radius * directions.slopes[chosen] + standard_normal(rng, draws, posterior.k)
+    beta = np.empty((draws, posterior.problem.p))
+    posterior.coordinates.write_draws(gamma, rng, beta)
+    # Weighting and resampling each add their own variance.
+    return Estimate(draws=beta, ess=1 / (1 / directions.kish + 1 / draws), **directions.findings)

@@ -1,0 +1,89 @@
+"""The paper's closed-form moments (its Remark 3.2), averaged over the proposals of Algorithm 3.1.
+
+Given a direction, beta = s mu + noise with s^2 ~ chi^2_n and Gaussian noise. Both are integrated out
+exactly, and only the average over directions is Monte Carlo. It costs what `direct` costs, and
+collapses where `direct` does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import poch
+
+from probitbench.errors import InputError
+from probitbench.methods.directions import propose_directions
+from probitbench.model.arrays import Array, row_blocks
+from probitbench.model.coordinates import Coordinates
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+from probitbench.model.weights import weighted_moments
+
+_HIGHEST_ORDER = 8
+
+
+def direct_moments(
+    posterior: Posterior, rng: np.random.Generator, *, proposals: int = 100_000, threads: int = 1
+) -> Estimate:
+    n, coordinates = posterior.problem.n, posterior.coordinates
+    directions = propose_directions(posterior, rng, proposals, threads)
+    centre, spread = weighted_moments(directions.slopes, directions.weights)
+    radius = _chi_moment(n, 1)
+    # The paper's I + n E[mu mu'] - mean mean', arranged so that nothing large cancels.
+    cov = np.eye(posterior.k) + n * spread + (n - radius**2) * np.outer(centre, centre)
+    return Estimate(
+        mean=coordinates.mean(radius * centre),
+        cov=coordinates.cov(cov),
+        ess=directions.kish,
+        closed_form=_Moments(n, directions.slopes, directions.weights, coordinates),
+        **directions.findings,
+    )
+
+
+def _chi_moment(n: int, order: int) -> float:
+    return float(2 ** (order / 2) * poch(n / 2, order / 2))
+
+
+@dataclass(frozen=True)
+class _Moments:
+    n: int
+    slopes: Array
+    weights: Array
+    coordinates: Coordinates
+
+    def moment(self, powers: Sequence[int]) -> tuple[float, float]:
+        if sum(powers) > _HIGHEST_ORDER:
+            raise InputError(f"Closed forms go up to order {_HIGHEST_ORDER}. Take higher moments from draws.")
+        noise = self.coordinates.cov(np.eye(self.slopes.shape[1]))
+        mu = {j: self.slopes @ self.coordinates.basis[j] for j, power in enumerate(powers) if power}
+
+        def given_direction(factors: list[int], order: int) -> Array | float:
+            """E[s^order prod beta_j | h], by Stein's identity for the noise."""
+            if not factors:
+                return _chi_moment(self.n, order)
+            first, *rest = factors
+            pairs = (
+                noise[first, j] * given_direction(rest[:i] + rest[i + 1 :], order) for i, j in enumerate(rest)
+            )
+            return mu[first] * given_direction(rest, order + 1) + sum(pairs)
+
+        factors = [j for j, power in enumerate(powers) for _ in range(power)]
+        values = np.broadcast_to(given_direction(factors, 0), self.weights.shape)
+        value = self.weights @ values
+        return float(value), float(np.linalg.norm(self.weights * (values - value)))
+
+    def standard_errors(self) -> tuple[Array, Array]:
+        """The delta method. With d = mu - E mu, a proposal moves cov_jk in proportion to
+        n (d_j d_k - Cov(mu)_jk) + Var(s) (d_j E mu_k + d_k E mu_j) = n (a_j a_k - centre_jk), a = d + shift.
+        """
+        basis, radius = self.coordinates.basis, _chi_moment(self.n, 1)
+        mean, spread = weighted_moments(self.slopes, self.weights)
+        shift = basis @ mean * (1 - radius**2 / self.n)
+        centre = basis @ spread @ basis.T + np.outer(shift, shift)
+        of_mean, of_cov = np.zeros(len(basis)), centre**2 * (self.weights @ self.weights)
+        for block in row_blocks(len(self.weights), len(basis)):
+            d, weights = (self.slopes[block] - mean) @ basis.T, self.weights[block, None]
+            a = d + shift
+            of_mean += np.sum((weights * d) ** 2, axis=0)
+            of_cov += (weights * a * a).T @ (weights * a * a) - 2 * centre * ((weights * a).T @ (weights * a))
+        return radius * np.sqrt(of_mean), self.n * np.sqrt(of_cov.clip(0))

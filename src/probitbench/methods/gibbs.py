@@ -1,0 +1,23 @@
+"""The Gibbs sampler of Albert and Chib (1993): the paper's equations 1.2 and 1.3.
+
+A sweep costs O(n min(n, p)). It mixes slowly when the classes are unbalanced or nearly separated.
+"""
+
+import numpy as np
+
+from probitbench.methods.chains import run_chains
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def gibbs(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    *,
+    draws: int,
+    burn_in: int = 200,
+    thin: int = 1,
+    chains: int = 1,
+    threads: int = 1,
+) -> Estimate:
+    return run_chains(posterior, rng, draws, burn_in, thin, chains, threads, expand=False)

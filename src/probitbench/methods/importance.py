@@ -1,0 +1,126 @@
+"""Adaptive importance sampling on scrambled Sobol points (after Chopin and Ridgway 2017).
+
+The proposal is a multivariate t at the EP approximation. A pilot corrects its centre and shape and
+picks its degrees of freedom; the pilot's points are then dropped, so the evidence stays unbiased. A
+draw costs O(n p). It fails where the posterior is far from elliptical, as when p nears n, and then
+Pareto k and Kish's ESS say so.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.special import chdtri, ndtr
+from scipy.stats import qmc
+
+from probitbench.kernels.special import inverse_phi
+from probitbench.methods.blocks import block_size, likelihood_cost, run_blocks
+from probitbench.methods.ep import propagate
+from probitbench.model.arrays import Array
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+from probitbench.model.weights import kish, log_mean, normalise, weighted_moments
+
+_FREEDOMS = (4, 8, 16, 32, 64)
+_PILOT_FREEDOM = 16
+_BITS = 30
+
+
+@dataclass(frozen=True)
+class _Student:
+    """A multivariate t with the covariance root root', widened a little."""
+
+    centre: Array
+    root: Array
+    freedom: int
+
+    def log_density(self, squares: Array) -> Array:
+        """At the points with |root^-1 (gamma - centre)|^2 = squares."""
+        k, v = len(self.centre), self.freedom
+        constant = math.lgamma((v + k) / 2) - math.lgamma(v / 2) - k / 2 * math.log((v - 1) * math.pi)
+        return constant - np.linalg.slogdet(self.root)[1] - (v + k) / 2 * np.log1p(squares / (v - 1))
+
+
+def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
+    fitted = propagate(posterior, tolerance=0.05)
+    proposal = _Student(fitted.mean, fitted.root, _PILOT_FREEDOM)
+    pilot = 2 ** int(np.clip(math.log2(draws) - 3, 8, 14))
+    sobol = qmc.Sobol(posterior.k + 1, bits=_BITS, rng=rng)
+    proposal = _adapt(proposal, *_weigh(posterior, proposal, _shifted(sobol, pilot, rng), rng, threads))
+    gamma, log_weights = _weigh(posterior, proposal, _shifted(sobol, draws, rng), rng, threads)
+    beta = np.empty((draws, posterior.problem.p))
+    posterior.coordinates.write_draws(gamma, rng, beta)
+    weights = normalise(log_weights)
+    log_evidence, error = log_mean(log_weights, weights)
+    size = kish(weights)
+    collapse = f"The weights have collapsed: {draws:,} draws are worth {size:.1f} (Kish). Use method='auto'."
+    return Estimate(
+        draws=beta,
+        log_weights=log_weights,
+        weighted=True,
+        ess=size,
+        log_evidence=log_evidence,
+        log_evidence_se=error,
+        warnings=(collapse,) if size < min(100, draws / 10) else (),
+        details={"degrees_of_freedom": proposal.freedom},
+    )
+
+
+def _shifted(sobol: qmc.Sobol, size: int, rng: np.random.Generator) -> Array:
+    """The first points under a fresh digital shift, which makes each uniform whatever came before."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", message=".*balance properties.*"
+        )  # any number of points is unbiased
+        points = sobol.reset().random(size)
+    points *= 2.0**_BITS
+    cells = points.astype(np.int32)
+    cells ^= rng.integers(2**_BITS, size=sobol.d, dtype=np.int32)
+    np.add(cells, 0.5, out=points)
+    points *= 2.0**-_BITS
+    return points
+
+
+def _weigh(
+    posterior: Posterior, proposal: _Student, points: Array, rng: np.random.Generator, threads: int
+) -> tuple[Array, Array]:
+    """The proposal's draws at these uniform points, written over them, and their log weights."""
+    log_weights = np.empty(len(points))
+
+    def work(block: slice, _: np.random.Generator) -> None:
+        normal = inverse_phi(points[block])
+        d = normal[:, 1:] * np.exp(_log_mixing_scale(proposal.freedom)(normal[:, :1]))
+        points[block, 1:] = gamma = d @ proposal.root.T + proposal.centre
+        log_weights[block] = posterior.log_density(gamma) - proposal.log_density(np.einsum("ij,ij->i", d, d))
+
+    size = block_size(likelihood_cost(*posterior.rows.shape), 4 * points.shape[1])
+    run_blocks(work, len(points), size, rng, threads, "importance")
+    return points[:, 1:], log_weights
+
+
+@cache
+def _log_mixing_scale(freedom: int) -> Chebyshev:
+    """log sqrt((v - 1) / chi^2_v) as a function of a normal score. SciPy's quantile would cost more than the rest."""
+    return Chebyshev.interpolate(
+        lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 16, (-6.2, 6.2)
+    )
+
+
+def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
+    """Move towards the pilot's moments as far as its ESS warrants, then minimise the weights' second moment."""
+    weights = normalise(log_weights)
+    size, k = kish(weights), gamma.shape[1]
+    trust = size / (size + 100 * k)
+    mean, cov = weighted_moments(gamma, weights)
+    centre = proposal.centre + trust * (mean - proposal.centre)
+    root = np.linalg.cholesky(trust * cov + (1 - trust) * proposal.root @ proposal.root.T)
+    before, after = (
+        np.sum(((gamma - at) @ np.linalg.inv(shape).T) ** 2, axis=1)
+        for at, shape in ((proposal.centre, proposal.root), (centre, root))
+    )
+    log_terms = 2 * log_weights + proposal.log_density(before)
+    candidates = [replace(proposal, centre=centre, root=root, freedom=freedom) for freedom in _FREEDOMS]
+    return min(candidates, key=lambda each: np.logaddexp.reduce(log_terms - each.log_density(after)))

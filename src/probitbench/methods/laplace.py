@@ -1,0 +1,22 @@
+"""Laplace's approximation: a Gaussian at the posterior mode, with the evidence that it implies.
+
+O(n p^2) a Newton step. It cannot see skew, so its mean is off in small or nearly separated samples.
+"""
+
+import math
+
+import numpy as np
+
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def laplace(posterior: Posterior, rng: np.random.Generator) -> Estimate:
+    mode, coordinates = posterior.mode, posterior.coordinates
+    log_width = mode.log_volume + posterior.k / 2 * math.log(2 * math.pi)
+    return Estimate(
+        mean=coordinates.mean(mode.point),
+        cov=coordinates.cov(mode.root @ mode.root.T),
+        log_evidence=mode.log_density + coordinates.log_prior_peak + log_width,
+        warnings=() if mode.converged else ("Newton's method did not reach the mode. Use a tighter prior.",),
+    )

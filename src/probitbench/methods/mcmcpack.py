@@ -1,0 +1,21 @@
+"""MCMCprobit from R's MCMCpack (Martin, Quinn and Park 2011): Albert-Chib in C++.
+
+Its B0 is a precision, and zero is the flat prior. It gets our starting point free of charge, which
+spares it the glm fit that it would otherwise begin with.
+"""
+
+import numpy as np
+
+from probitbench.methods.chains import starting_point
+from probitbench.methods.rscript import run_r
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+_CALL = """MCMCprobit(y ~ X - 1, burnin = burn_in, mcmc = draws, seed = seed,
+    beta.start = start, b0 = prior_mean, B0 = prior_precision)"""
+
+
+def mcmcpack(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 200) -> Estimate:
+    start = np.empty((1, posterior.problem.p))
+    posterior.coordinates.write_draws(starting_point(posterior, rng)[None], rng, start)
+    return run_r("MCMCpack", _CALL, posterior.problem, rng, draws, burn_in, start)

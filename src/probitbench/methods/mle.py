@@ -1,0 +1,32 @@
+"""Maximum likelihood by statsmodels' Probit, with its asymptotic covariance. It ignores the prior.
+
+Columns are scaled first, since statsmodels' stopping rule depends on their units. statsmodels misses
+quasi-complete separation, so that is tested beforehand, as for the flat prior.
+"""
+
+import warnings
+
+import numpy as np
+from statsmodels.discrete.discrete_model import Probit
+
+from probitbench.kernels.special import log_phi
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def mle(posterior: Posterior, rng: np.random.Generator) -> Estimate:
+    problem = posterior.problem
+    scales = np.abs(problem.X).max(axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # convergence is read from the fit
+        fitted = Probit(problem.y, problem.X / scales, check_rank=False).fit(disp=False, maxiter=100)
+        cov = fitted.cov_params() / np.outer(scales, scales)
+    beta = fitted.params / scales
+    stalled = "statsmodels did not converge. Centre the columns, or use method='laplace'."
+    return Estimate(
+        mean=beta,
+        cov=(cov + cov.T) / 2,
+        warnings=() if fitted.mle_retvals["converged"] else (stalled,),
+        # statsmodels clips its own log-likelihood in the tails.
+        details={"log_likelihood": float(log_phi(problem.signs * (problem.X @ beta)).sum()), "plug_in": True},
+    )

@@ -1,0 +1,24 @@
+"""Parameter-expanded Gibbs (Liu and Wu 1999): Albert-Chib, with the latent vector rescaled in each sweep.
+
+The factor g has the density g^(n-1) p(g t), with beta integrated out. The move costs O(p), and frees
+the overall size of beta; it does not help the other directions.
+"""
+
+import numpy as np
+
+from probitbench.methods.chains import run_chains
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+
+def px_gibbs(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    *,
+    draws: int,
+    burn_in: int = 200,
+    thin: int = 1,
+    chains: int = 1,
+    threads: int = 1,
+) -> Estimate:
+    return run_chains(posterior, rng, draws, burn_in, thin, chains, threads, expand=True)

@@ -1,0 +1,55 @@
+"""Exact independent draws, by rejection under an envelope that depends on the radius alone.
+
+Ours, not the paper's: its polar coordinates, moved from the n latent variables to the p
+coefficients (docs/radial.md). Set-up is O(n p^3). A proposal costs O(p^3) when a Taylor squeeze
+settles it, and O(n p) otherwise. Fails, and says so, when p is large for n.
+"""
+
+import math
+
+import numpy as np
+
+from probitbench.errors import HopelessError
+from probitbench.kernels.shells import draw_from_shells
+from probitbench.methods.blocks import likelihood_cost
+from probitbench.methods.envelope import build_shells, whitened_target
+from probitbench.methods.rejection import Sampler, Tally, sample_patiently
+from probitbench.model.arrays import Array
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+_MOST_COLUMNS = 200
+_LEAST_LOG_ACCEPTANCE = -25.0
+
+
+def radial(
+    posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1, patience: float = 120.0
+) -> Estimate:
+    return sample_patiently(radial_sampler(posterior), posterior, rng, draws, threads, patience)
+
+
+def radial_sampler(posterior: Posterior) -> Sampler:
+    n, k = posterior.rows.shape
+    advice = "Use method='importance', 'tilting' when p > n, or 'auto', which picks a method that works."
+    if k > _MOST_COLUMNS:
+        raise HopelessError(f"radial accepts next to nothing in {k} dimensions. {advice}")
+    mode, target = posterior.mode, whitened_target(posterior)
+    shells, log_radial_mass = build_shells(target)
+    log_mass = log_radial_mass + math.log(2) + k / 2 * math.log(math.pi) - math.lgamma(k / 2)
+    log_acceptance = k / 2 * math.log(2 * math.pi) - log_mass  # by Laplace's approximation
+    if log_acceptance < _LEAST_LOG_ACCEPTANCE:
+        power = log_acceptance / math.log(10)
+        raise HopelessError(f"radial would accept about 1e{power:.0f} of its proposals here. {advice}")
+    proposal_cost = 12 + 2 * k + 0.05 * len(shells.cubic)
+
+    def fill(key: int, out: Array, most: int) -> Tally:
+        accepted, proposed, evaluated, broken = draw_from_shells(target, shells, key, out, most)
+        return Tally(accepted, proposed, proposed * proposal_cost + evaluated * likelihood_cost(n, k), broken)
+
+    return Sampler(
+        name="radial",
+        width=k,
+        log_mass=log_mass + mode.log_density + mode.log_volume + posterior.coordinates.log_prior_peak,
+        fill=fill,
+        to_gamma=lambda d, _: d @ mode.root.T + mode.point,
+    )

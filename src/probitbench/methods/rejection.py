@@ -1,0 +1,109 @@
+"""What `radial` and `tilting` share: a pilot that prices a draw, the run itself, and the evidence."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from probitbench.errors import HopelessError
+from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.variates import new_key
+from probitbench.methods.blocks import block_size, run_blocks
+from probitbench.model.arrays import Array
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+_PILOT_DRAWS = 32
+_PILOT_NANOSECONDS = 2e9
+_HEALTHY_ACCEPTANCE = 0.01
+
+
+class Tally(NamedTuple):
+    accepted: int
+    proposed: int
+    cost: float  # nominal nanoseconds
+    broken: int  # proposals found outside their proven bounds
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """`fill(key, out, most)` writes accepted vectors of `width` numbers; `to_gamma` finishes them."""
+
+    name: str
+    width: int
+    log_mass: float  # of the envelope: times the acceptance rate, it is the evidence
+    fill: Callable[[int, Array, int], Tally]
+    to_gamma: Callable[[Array, np.random.Generator], Array]
+
+
+@dataclass(frozen=True)
+class Pilot:
+    acceptance: float
+    cost: float  # nominal nanoseconds a draw; infinite when too few were accepted to tell
+
+
+def run_pilot(sampler: Sampler, rng: np.random.Generator, affordable: float) -> Pilot:
+    """Propose until a few are accepted, or a draw plainly costs more than `affordable` nanoseconds."""
+    out = np.empty((_PILOT_DRAWS, sampler.width))
+    accepted, proposed, cost = 0, 0, 0.0
+    while accepted < _PILOT_DRAWS and cost < min(_PILOT_NANOSECONDS, (8 + accepted) * affordable):
+        tally = _checked(sampler, sampler.fill(new_key(rng), out[accepted:], max(2 * WIDTH, proposed // 2)))
+        accepted, proposed, cost = accepted + tally.accepted, proposed + tally.proposed, cost + tally.cost
+    return Pilot(max(accepted, 1) / proposed, cost / accepted if accepted >= 4 else math.inf)
+
+
+def sample_patiently(
+    sampler: Sampler,
+    posterior: Posterior,
+    rng: np.random.Generator,
+    draws: int,
+    threads: int,
+    patience: float,
+) -> Estimate:
+    """Refuses when acceptance is under 1% and the draws would take over `patience` nominal seconds."""
+    affordable = patience * 1e9 / draws
+    pilot = run_pilot(sampler, rng, max(affordable, 1e6))
+    if pilot.cost == math.inf or (pilot.acceptance < _HEALTHY_ACCEPTANCE and pilot.cost > affordable):
+        slow = pilot.cost < math.inf
+        raise HopelessError(
+            f"{sampler.name} would accept {'about' if slow else 'no more than about'} {pilot.acceptance:.0e} of its "
+            "proposals here. Use method='importance', or 'auto', which picks a method that works."
+            + (f" To wait, set patience above {pilot.cost * draws / 1e9:.0f} (seconds)." if slow else "")
+        )
+    return sample(sampler, pilot, posterior, rng, draws, threads)
+
+
+def sample(
+    sampler: Sampler, pilot: Pilot, posterior: Posterior, rng: np.random.Generator, draws: int, threads: int
+) -> Estimate:
+    beta = np.empty((draws, posterior.problem.p))
+
+    def work(block: slice, local: np.random.Generator) -> int:
+        accepted = np.empty((block.stop - block.start, sampler.width))
+        tally = _checked(sampler, sampler.fill(new_key(local), accepted, 2**62))
+        posterior.coordinates.write_draws(sampler.to_gamma(accepted, local), local, beta[block])
+        return tally.proposed
+
+    least = 256 if pilot.cost < 1e6 else 1  # enough close calls in a block to fill the lanes
+    size = block_size(pilot.cost, max(sampler.width, posterior.problem.p), multiple=least)
+    proposed = sum(run_blocks(work, draws, size, rng, threads, sampler.name))
+    acceptance = draws / proposed
+    return Estimate(
+        draws=beta,
+        exact=True,
+        ess=float(draws),
+        log_evidence=sampler.log_mass + math.log(acceptance),
+        log_evidence_se=math.sqrt((1 - draws / (proposed + 1)) / draws),  # the count is negative binomial
+        details={"acceptance": acceptance},
+    )
+
+
+def _checked(sampler: Sampler, tally: Tally) -> Tally:
+    if tally.broken:
+        raise ArithmeticError(
+            f"{sampler.name} found a proposal outside its envelope, so its draws would not be exact. "
+            "Use method='importance', and please report the data as a bug."
+        )
+    return tally

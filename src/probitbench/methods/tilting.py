@@ -1,0 +1,116 @@
+"""Exact independent draws through the paper's latent vector, by minimax tilting.
+
+Under N(m, Q) the latent t is N(A m, I + A Q A') on the positive orthant, and beta given t is
+Gaussian (Durante 2019). t is drawn by Botev's (2017) rejection sampler. Set-up is O(n^3) and a
+proposal O(n^2), whatever p. Acceptance falls quickly once n passes p, and the method says so.
+
+Write the reordered covariance as D G G' D, with D diagonal and G = I + `lower` unit triangular.
+Then t / D = c + G z with c = A m / D and z standard normal. z_i is proposed from N(mu_i, 1), cut so that
+t_i > 0, and the log weight is sum_i mu_i^2 / 2 - mu_i z_i + log Phi(e_i), with e = c + mu + lower z.
+Bound each log Phi by its tangent at any point e*, of slope lambda, and set mu = lower' lambda: z
+cancels. So the bound holds wherever the optimiser stops, and minimising it over e* is the minimax tilt.
+"""
+
+import numpy as np
+
+from probitbench.errors import HopelessError, NotApplicableError
+from probitbench.kernels.orthant import Tilt, draw_from_orthant
+from probitbench.kernels.special import LOG_PHI_ERROR, log_phi
+from probitbench.kernels.variates import standard_normal
+from probitbench.methods.rejection import Sampler, Tally, sample_patiently
+from probitbench.model.arrays import Array
+from probitbench.model.derivatives import derivatives
+from probitbench.model.estimate import Estimate
+from probitbench.model.posterior import Posterior
+
+MOST_ROWS = 1500
+_LARGEST_VARIANCE = 1e10
+
+
+def tilting(
+    posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1, patience: float = 120.0
+) -> Estimate:
+    return sample_patiently(tilting_sampler(posterior), posterior, rng, draws, threads, patience)
+
+
+def tilting_sampler(posterior: Posterior) -> Sampler:
+    n = posterior.problem.n
+    if posterior.problem.prior is None:
+        raise NotApplicableError(
+            "tilting needs a Gaussian prior. Under the flat prior use method='radial' or 'auto'."
+        )
+    if n > MOST_ROWS:
+        raise HopelessError(
+            f"tilting serves up to {MOST_ROWS:,} rows, not {n:,}. Use method='radial' or 'auto'."
+        )
+    rows, offset = posterior.unmerged(posterior.rows), posterior.unmerged(posterior.offset)
+    order, factor = _ordered_cholesky(_latent_covariance(rows, posterior.coordinates.precision), offset)
+    rows, offset, scales = rows[order], offset[order], np.diag(factor)
+    tilt, log_bound = _minimax_tilt(factor / scales[:, None], offset / scales)
+    scaled_rows, projected_offset = rows * scales[:, None], offset @ rows
+
+    def fill(key: int, out: Array, most: int) -> Tally:
+        accepted, proposed, coordinates, broken = draw_from_orthant(tilt, key, out, most)
+        return Tally(accepted, proposed, coordinates * (7 + 0.02 * n), broken)
+
+    def to_gamma(latent: Array, rng: np.random.Generator) -> Array:
+        return latent @ scaled_rows - projected_offset + standard_normal(rng, len(latent), posterior.k)
+
+    return Sampler("tilting", n, log_bound, fill, to_gamma)
+
+
+def _latent_covariance(rows: Array, precision: Array) -> Array:
+    """I + A Q A'."""
+    values, vectors = np.linalg.eigh(precision)
+    if values[0] * _LARGEST_VARIANCE < 1:
+        raise HopelessError(
+            "The prior is so wide for these columns that tilting's latent covariance is singular to machine "
+            "precision. Use method='radial' or 'auto', or standardise the columns."
+        )
+    spread = rows @ (vectors / np.sqrt(values))
+    return np.eye(len(rows)) + spread @ spread.T
+
+
+def _ordered_cholesky(covariance: Array, mean: Array) -> tuple[Array, Array]:
+    """Pivot, at each step, on the coordinate least likely to be positive given the expected earlier ones."""
+    n = len(mean)
+    factor, order = np.zeros((n, n)), np.empty(n, int)
+    variance, centre, placed = np.diag(covariance).copy(), mean.copy(), np.zeros(n, bool)
+    for step in range(n):
+        scores = np.where(placed, np.inf, centre / np.sqrt(variance))
+        order[step] = pivot = np.argmin(scores)
+        column = (covariance[pivot] - factor[:, :step] @ factor[pivot, :step]) / np.sqrt(variance[pivot])
+        column[placed] = 0
+        factor[:, step], placed[pivot] = column, True
+        variance = np.maximum(variance - column**2, 1)  # the identity in I + A Q A' keeps it at 1 or more
+        centre += column * derivatives(scores[pivot : pivot + 1])[0]
+    return order, factor[order]
+
+
+def _minimax_tilt(unit: Array, centre: Array) -> tuple[Tilt, float]:
+    """Minimise the bound on the log weight, by damped Newton steps in e*."""
+    identity = np.eye(len(centre))
+    coupling = unit @ unit.T - identity
+
+    def bound(e: Array) -> float:
+        hazard = derivatives(e)[0]
+        return float(log_phi(e).sum() + hazard @ (coupling @ hazard / 2 + centre - e))
+
+    e = np.zeros(len(centre))
+    value = bound(e)
+    for _ in range(60):
+        hazard, curvature, _ = derivatives(e)
+        residual = centre + coupling @ hazard - e
+        step = np.linalg.solve(identity + coupling * curvature, residual)
+        if (curvature * residual) @ step < 1e-4:
+            break
+        length = 1.0
+        while not (trial := bound(e + length * step)) < value and length > 1e-8:
+            length /= 2
+        e, value = e + length * step, trial
+    hazard, height = derivatives(e)[0], log_phi(e)
+    lower = unit - identity
+    shift = hazard @ lower
+    intercept = height - hazard * e + 100 * LOG_PHI_ERROR * (1 - height)
+    log_bound = intercept.sum() + shift @ shift / 2 + hazard @ (centre + shift)
+    return Tilt(lower, centre + shift, shift, intercept, hazard), float(log_bound)

@@ -1,0 +1,1 @@
+"""The problem, its validation and its coordinates; what methods return."""

@@ -1,0 +1,45 @@
+"""The array type of the model, and conversion of users' values to it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from probitbench.errors import InputError
+
+Array = NDArray[Any]
+
+
+def finite_array(value: Any, what: str) -> Array:
+    """`value` as float64, copied only if it must be. `what` names it in errors."""
+    try:
+        if np.ma.is_masked(value):
+            value = np.ma.asarray(value, dtype=np.float64).filled(np.nan)
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        array = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a dense array of real numbers ({error}). Recode it.") from None
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = np.unravel_index(np.argmax(bad), array.shape)
+        place = f" at index {[int(i) for i in first]}" if array.ndim else ""
+        raise InputError(
+            f"{what} has {int(bad.sum())} missing or non-finite value(s), the first ({array[first]}){place}. "
+            "Remove or replace them."
+        )
+    return array
+
+
+def row_blocks(rows: int, columns: int, values: int = 2**17) -> list[slice]:
+    """Slices that cut a matrix into pieces of about `values` numbers, to bound temporaries."""
+    step = max(64, values // max(columns, 1))
+    return [slice(start, min(rows, start + step)) for start in range(0, rows, step)]
+
+
+def weighted_gram(rows: Array, weights: Array) -> Array:
+    """sum_i weights_i rows_i rows_i'."""
+    gram = np.zeros((rows.shape[1],) * 2)
+    for block in row_blocks(*rows.shape):
+        gram += (rows[block].T * weights[block]) @ rows[block]
+    return gram

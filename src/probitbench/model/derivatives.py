@@ -1,0 +1,65 @@
+"""Derivatives of psi = -log Phi, and bounds on the fourth over an interval.
+
+With the hazard lambda = phi / Phi and delta = x + lambda (the mean of N(x, 1) above zero):
+psi' = -lambda, psi'' = w = lambda delta, psi''' = lambda (1 - w) - w delta, and
+psi'''' = -psi''' (delta + lambda) - 2 w (1 - w).
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import erfcx
+
+from probitbench.model.arrays import Array
+
+DERIVATIVE_ERROR = 1e-10  # tested bound on the absolute error of psi'' and psi'''
+_REACH, _CELLS, _PIECES = 8.0, 256, 128
+_LEFT_BOUND = 48 / _REACH**4  # on |psi''''| left of -8; docs/radial.md derives both
+_RIGHT_BOUND = 1e-9  # right of 8; it also covers rounding in the table
+
+
+def derivatives(x: Array) -> tuple[Array, Array, Array]:
+    """lambda, psi'' and psi'''."""
+    hazard = np.sqrt(2 / np.pi) / erfcx(x / -np.sqrt(2))
+    mean = x + hazard
+    second = hazard * mean
+    third = hazard * (1 - second) - second * mean
+    far = x < -50
+    if far.any():  # x + lambda cancels here, and the asymptotic series has converged
+        v = x[far] ** -2.0
+        second[far] = 1 - v * (1 - v * (6 - v * (50 - 518 * v)))
+        third[far] = v / x[far] * (2 - v * (24 - v * (300 - 4144 * v)))
+    return hazard, second, third
+
+
+def fourth_derivative_range(low: Array, high: Array) -> tuple[Array, Array]:
+    """(under, over), neither negative, with -under <= psi'''' <= over on each [low, high]."""
+    under, over = _range_tables()
+    first, last = (
+        np.clip((x + _REACH) * (_CELLS / (2 * _REACH)) + 1, 0, _CELLS + 1).astype(np.intp)
+        for x in (low, high)
+    )
+    first *= _CELLS + 2
+    first += last
+    return under.take(first), over.take(first)
+
+
+@cache
+def _range_tables() -> tuple[Array, Array]:
+    """Entry [a, b] bounds cells a to b. Interval arithmetic on lambda, delta and w, which are monotone."""
+    x = np.linspace(-_REACH, _REACH, _CELLS * _PIECES + 1)
+    hazard, w, _ = derivatives(x)
+    mean = x + hazard
+    left, right = slice(None, -1), slice(1, None)
+    steep_low = w[right] * mean[left] - hazard[left] * (1 - w[right])  # of -psi'''
+    steep_high = w[left] * mean[right] - hazard[right] * (1 - w[left])
+    sums = (mean[left] + hazard[right], mean[right] + hazard[left])
+    low = np.minimum(steep_low * sums[0], steep_low * sums[1]) - 2 * w[left] * (1 - w[right])
+    high = np.maximum(steep_high * sums[0], steep_high * sums[1]) - 2 * w[right] * (1 - w[left])
+    tables = []
+    for bound in (-low, high):
+        cells = (
+            np.r_[_LEFT_BOUND, np.maximum(bound.reshape(_CELLS, _PIECES).max(axis=1), 0), 0] + _RIGHT_BOUND
+        )
+        tables.append(np.maximum.accumulate(np.triu(np.tile(cells, (len(cells), 1))), axis=1))
+    return tables[0], tables[1]

@@ -1,0 +1,134 @@
+"""The result of a fit, and what users can ask of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from probitbench.errors import InputError, NotApplicableError, NotInstalledError
+from probitbench.model.arrays import Array, finite_array
+from probitbench.model.estimate import ClosedForm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result:
+    """A posterior as one method sees it. Without draws, it stands for N(mean, cov)."""
+
+    method: str  # the method that ran; for `auto`, the one it picked
+    names: tuple[str, ...]
+    mean: Array
+    cov: Array
+    draws: Array | None = None
+    weights: Array | None = None
+    ess: float | None = None
+    log_evidence: float | None = None
+    log_evidence_se: float | None = None
+    exact: bool = False
+    chains: int = 0
+    rhat: float | None = None
+    pareto_k: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    closed_form: ClosedForm | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(method={self.method!r}, exact={self.exact}, mean={self.mean}, sd={self.sd}, "
+            f"ess={self.ess}, warnings={self.warnings})"
+        )
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(np.diag(self.cov))
+
+    @property
+    def mean_se(self) -> Array | None:
+        """Monte Carlo standard errors of `mean`: by the delta method for closed forms, else sd / sqrt(ess)."""
+        if self._closed_form_errors is not None:
+            return self._closed_form_errors[0]
+        return None if self.ess is None else self.sd / np.sqrt(self.ess)
+
+    @property
+    def cov_se(self) -> Array | None:
+        """Monte Carlo standard errors of `cov`, for `direct-moments`."""
+        return None if self._closed_form_errors is None else self._closed_form_errors[1]
+
+    @cached_property
+    def _closed_form_errors(self) -> tuple[Array, Array] | None:
+        return None if self.closed_form is None else self.closed_form.standard_errors()
+
+    def interval(self, level: float = 0.95) -> Array:
+        """Equal-tailed intervals, p x 2."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        tails = np.array([1 - level, 1 + level]) / 2
+        if self.draws is None:
+            return self.mean[:, None] + self.sd[:, None] * ndtri(tails)
+        if self.weights is None:
+            return np.quantile(self.draws, tails, axis=0).T
+        return np.quantile(self.draws, tails, axis=0, weights=self.weights, method="inverted_cdf").T
+
+    def predict(self, X: Any) -> Array:
+        """Pr(y = 1) for new rows, averaged over the posterior. `mle` plugs its estimate in."""
+        labelled = hasattr(X, "columns") and set(self.names) <= set(X.columns)
+        rows = np.atleast_2d(finite_array(X[list(self.names)] if labelled else X, "X"))
+        if rows.ndim != 2 or rows.shape[1] != len(self.mean):
+            raise InputError(
+                f"X has shape {rows.shape}. Give the {len(self.mean)} columns of the fit, in order."
+            )
+        if self.draws is None:
+            spread = 0.0 if self.details.get("plug_in") else np.sum((rows @ self.cov) * rows, axis=1)
+            return ndtr(rows @ self.mean / np.sqrt(1 + spread))
+        probabilities = np.empty(len(rows))
+        step = max(1, 2**20 // len(self.draws))
+        for start in range(0, len(rows), step):
+            each = ndtr(rows[start : start + step] @ self.draws.T)
+            probabilities[start : start + step] = np.average(each, axis=1, weights=self.weights)
+        return probabilities
+
+    def moment(self, powers: Sequence[int]) -> float:
+        """E[prod_j beta_j^powers[j]]: in closed form for `direct-moments`, else from the draws."""
+        exponents = self._exponents(powers)
+        if self.closed_form is not None:
+            return self.closed_form.moment(exponents)[0]
+        if self.draws is None:
+            raise NotApplicableError(f"{self.method} has no draws to take moments of. Use method='auto'.")
+        return float(np.average(np.prod(self.draws**exponents, axis=1), weights=self.weights))
+
+    def moment_se(self, powers: Sequence[int]) -> float:
+        """The Monte Carlo standard error of a closed-form `moment`."""
+        if self.closed_form is None:
+            raise NotApplicableError("Only method='direct-moments' gives standard errors of higher moments.")
+        return self.closed_form.moment(self._exponents(powers))[1]
+
+    def to_arviz(self, seed: int | None = 0) -> Any:
+        """The draws as ArviZ's container, under `beta`. Weighted draws are resampled, using `seed`."""
+        if self.draws is None:
+            raise NotApplicableError(f"{self.method} has no draws to convert. Use a sampler, such as 'auto'.")
+        try:
+            import arviz
+        except ImportError:
+            raise NotInstalledError("ArviZ is not installed. Run `pip install arviz`.") from None
+        draws = self.draws
+        if self.weights is not None:
+            draws = np.random.default_rng(seed).choice(draws, size=len(draws), p=self.weights)
+        posterior = {"beta": draws.reshape(max(self.chains, 1), -1, len(self.names))}
+        labels: dict[str, Any] = {
+            "coords": {"coefficient": list(self.names)},
+            "dims": {"beta": ["coefficient"]},
+        }
+        convert: Any = arviz.from_dict
+        if arviz.__version__.startswith("0."):
+            return convert(posterior=posterior, **labels)
+        return convert({"posterior": posterior}, **labels)
+
+    def _exponents(self, powers: Sequence[int]) -> list[int]:
+        values = finite_array(powers, "powers")
+        if values.shape != self.mean.shape or np.any(values < 0) or np.any(values % 1):
+            raise InputError(
+                f"powers must be {len(self.mean)} whole numbers, none negative: one a coefficient."
+            )
+        return [int(value) for value in values]

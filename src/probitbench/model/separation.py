@@ -1,0 +1,101 @@
+"""Propriety of the flat posterior (Lemma 3.1, on the closed orthant).
+
+The data are separated when A b >= 0 for some b other than 0. The mode usually proves that they are
+not, at no cost. Where it cannot, a linear programme decides.
+"""
+
+import numpy as np
+
+from probitbench.errors import SeparationError
+from probitbench.model.arrays import Array, row_blocks, weighted_gram
+from probitbench.model.mode import Mode
+from probitbench.model.problem import Problem
+
+_TOLERANCE = 1e-9
+_MOST_COLUMNS_TO_THIN = 60
+
+
+def proves_overlap(rows: Array, counts: Array, mode: Mode) -> bool:
+    """Whether weights v >= 0, here the hazards at the mode, rule separation out.
+
+    Let g = sum v_i a_i and M = sum v_i^2 a_i a_i'. If A b >= 0 then g'b >= sqrt(b'M b), since a sum of
+    non-negative terms is at least their Euclidean norm. Cauchy-Schwarz then gives g'M^-1 g >= 1.
+    """
+    weights = counts * mode.hazard
+    values, vectors = np.linalg.eigh(weighted_gram(rows, weights * mode.hazard))
+    return bool(values[0] > 1e-9 and np.sum((weights @ rows @ vectors) ** 2 / values) < 0.01)
+
+
+def refuse_separated(problem: Problem) -> None:
+    """Raise SeparationError, naming a set of columns that separates by itself, if there is one."""
+    involved = list(range(problem.p))
+    rows = _scaled_rows(problem, involved)
+    if not _separates(rows, strictly=False):
+        return
+    kind = "completely" if _separates(rows, strictly=True) else "quasi-completely"
+    del rows
+    for column in reversed(range(problem.p if problem.p <= _MOST_COLUMNS_TO_THIN else 0)):
+        rest = [j for j in involved if j != column]
+        if rest and _separates(_scaled_rows(problem, rest), strictly=False):
+            involved = rest
+    same = " (every response is the same)" if np.ptp(problem.y) == 0 else ""
+    raise SeparationError(
+        f"The data are {kind} separated{same}, through the column(s) {', '.join(problem.names[j] for j in involved)}: "
+        "the flat posterior is improper and the MLE does not exist. "
+        "Use a Gaussian prior, such as Gaussian(sd=2.5), with a Bayesian method."
+    )
+
+
+def _scaled_rows(problem: Problem, columns: list[int]) -> Array:
+    """Unit rows of A in a well-conditioned basis, so that one tolerance suits any units and any outlier."""
+    rows = problem.X[:, columns]
+    rows *= problem.signs[:, None]
+    for column in rows.T:
+        column /= np.median(np.abs(column[column != 0]))
+    blocks = row_blocks(*rows.shape)
+    triangle = np.zeros((0, len(columns)))
+    for block in blocks:
+        rows[block] = _unit(rows[block])
+        triangle = np.linalg.qr(np.vstack([triangle, rows[block]]), mode="r")
+    inverse = np.linalg.inv(triangle)
+    for block in blocks:
+        rows[block] = _unit(rows[block] @ inverse)
+    return rows
+
+
+def _unit(rows: Array) -> Array:
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+
+
+def _separates(rows: Array, strictly: bool) -> bool:
+    """Over |b_j| <= 1 with A b >= margin >= 0, maximise the margin (`strictly`) or else sum(A b).
+
+    Rows join the programme only once a solution violates them, so its size does not grow with n.
+    """
+    from scipy.optimize import linprog  # slow to import, and seldom needed
+
+    n, p = rows.shape
+    gain = np.r_[np.zeros(p), 1.0] if strictly else np.r_[rows.sum(axis=0), 0.0]
+    batch = max(200, 10 * p)
+    active = np.arange(0, n, max(1, n // batch))
+    while True:
+        solution = linprog(
+            -gain,
+            A_ub=np.c_[-rows[active], np.ones(len(active))],
+            b_ub=np.zeros(len(active)),
+            bounds=[(-1, 1)] * p + [(0, 1)],
+            options={"primal_feasibility_tolerance": _TOLERANCE / 10},
+        )
+        if not solution.success:
+            raise ArithmeticError(
+                f"The separation test failed ({solution.message}). A Gaussian prior needs none."
+            )
+        if -solution.fun < (_TOLERANCE if strictly else 1e-6):
+            return False
+        slack = rows @ solution.x[:p] - solution.x[p]
+        slack[active] = 0
+        worst = np.argpartition(slack, min(batch, n - 1))[:batch]
+        worst = worst[slack[worst] < -_TOLERANCE]
+        if not len(worst):
+            return True
+        active = np.r_[active, worst]
