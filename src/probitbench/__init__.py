@@ -12,6 +12,7 @@ from probitbench.errors import (
 )
 
 if TYPE_CHECKING:
+    from probitbench.data.loading import load
     from probitbench.methods.fitting import fit
     from probitbench.model.estimate import Estimate
     from probitbench.model.prior import Gaussian
@@ -30,11 +31,13 @@ __all__ = [
     "Result",
     "SeparationError",
     "fit",
+    "load",
 ]
 
 # Imported on first use, so that the command line and the report do not wait for numba.
 _HOMES = {
     "fit": "methods.fitting",
+    "load": "data.loading",
     "Estimate": "model.estimate",
     "Gaussian": "model.prior",
     "Problem": "model.problem",

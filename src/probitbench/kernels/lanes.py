@@ -117,12 +117,18 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @primitive
-def any_less(_: Any, a: Any, b: Any) -> Any:
-    def emit(builder: Any, x: Any, y: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+def which_less(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit i is set when a < b in lane i."""
 
-    return _typed(emit, a, b, returns=types.boolean)
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), ir.IntType(64))
+
+    return _typed(emit, a, b, returns=types.int64)
+
+
+@primitive
+def lowest_bit(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.false_bit)
 
 
 @primitive

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from probitbench.kernels.jit import kernel
-from probitbench.kernels.lanes import WIDTH, any_less, fma, load, spread, store
+from probitbench.kernels.lanes import WIDTH, which_less, fma, load, spread, store
 from probitbench.kernels.special import log, phi_parts
 from probitbench.kernels.tiles import Floats, aligned
 from probitbench.kernels.variates import positive_normal, uniform
@@ -43,10 +43,10 @@ def draw_from_orthant(tilt: Tilt, key: int, out: Floats, most: int) -> tuple[int
             store(z, i, value - e + shift[i])
             factor, exponent = phi_parts(e)
             slack = fma(slope[i], e, height[i]) - (log(factor) + exponent)
-            broken += any_less(slack, 0.0)
+            broken += which_less(slack, 0.0) != 0
             margin -= slack
             drawn += WIDTH
-            if not any_less(0.0, margin):
+            if not which_less(0.0, margin):
                 break
         store(margins, 0, margin)
         for lane in range(WIDTH):

@@ -1,13 +1,15 @@
 """Albert-Chib sweeps, with rows in lanes, in coordinates where gamma | t is N(B'(t - offset), I)."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from probitbench.kernels.jit import kernel
-from probitbench.kernels.lanes import WIDTH, fma, load, spread, store, total
+from probitbench.kernels.jit import inline, kernel
+from probitbench.kernels.lanes import WIDTH, fma, load, lowest_bit, spread, store, total, which_less
 from probitbench.kernels.tiles import Floats, aligned, new_tiles
-from probitbench.kernels.variates import normals, positive_normal, uniform
+from probitbench.kernels.variates import normal_pair, normals, positive_normal, uniform
 
 
 @kernel
@@ -24,6 +26,43 @@ def row_tiles(rows: Floats, offset: Floats, counts: Floats) -> Floats:
             tiles[group, k, lane], tiles[group, k + 1, lane] = offset[i], 1.0
             place += 1
     return tiles
+
+
+@inline
+def _draw_latent(
+    tiles: Floats, gamma: Floats, key: int, step: int, latent: Floats, means: Floats, places: NDArray[Any]
+) -> int:
+    """t given gamma. Returns the generator's next step.
+
+    A plain normal costs a third of a truncated one, and is usually positive. Only the rows where it is
+    not are gathered and drawn again, by inversion. With very few rows that would not pay.
+    """
+    k, retries = len(gamma), 0
+    noise = spare = spread(0.0)
+    for group in range(len(tiles)):
+        first = group * (k + 2)
+        eta = load(tiles, first + k)
+        for j in range(k):
+            eta = fma(gamma[j], load(tiles, first + j), eta)
+        if len(tiles) <= 2:
+            store(latent, group, positive_normal(eta, uniform(key, step + group)))
+            continue
+        noise, spare = (spare, spare) if group % 2 else normal_pair(key, step + group)
+        store(latent, group, eta)
+        failed = which_less((eta + noise) * load(tiles, first + k + 1), 0.0)
+        while failed:
+            place = group * WIDTH + lowest_bit(failed)
+            means[retries], places[retries] = latent[place], place
+            retries += 1
+            failed &= failed - 1
+        store(latent, group, eta + noise)
+    step += len(tiles) + 1
+    for slot in range((retries + WIDTH - 1) // WIDTH):
+        store(means, slot, positive_normal(load(means, slot), uniform(key, step)))
+        step += 1
+    for i in range(retries):
+        latent[places[i]] = means[i]
+    return step
 
 
 @kernel
@@ -45,13 +84,9 @@ def run_sweeps(
     key, noise_key = rng.integers(-(2**63), 2**63 - 1), rng.integers(-(2**63), 2**63 - 1)
     noise = normals(noise_key, sweeps * k)
     latent, sums, projected = aligned(len(tiles) * WIDTH), aligned(k * WIDTH), np.empty(k)
+    retry_means, retry_places, step = aligned(len(latent)), np.empty(len(latent), np.int64), 0
     for sweep in range(sweeps):
-        for group in range(len(tiles)):
-            first = group * (k + 2)
-            eta = load(tiles, first + k)
-            for j in range(k):
-                eta = fma(gamma[j], load(tiles, first + j), eta)
-            store(latent, group, positive_normal(eta, uniform(key, sweep * len(tiles) + group)))
+        step = _draw_latent(tiles, gamma, key, step, latent, retry_means, retry_places)
         sums[:] = 0.0
         square, cross = spread(0.0), spread(0.0)
         for group in range(len(tiles)):

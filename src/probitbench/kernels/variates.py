@@ -11,7 +11,7 @@ from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import (
     WIDTH,
     Lanes,
-    any_less,
+    which_less,
     fma,
     if_less,
     load,
@@ -55,7 +55,7 @@ def positive_normal(mean: Lanes, u: Lanes) -> Lanes:
     tail = exp(mean * -0.5 * mean) * ratio
     kept, cut = if_less(mean, 0.0, tail, 1.0 - tail), if_less(mean, 0.0, 1.0 - tail, tail)
     z = mean - normal_quantile(u * kept, fma(u, cut, 1.0 - u))
-    if any_less(mean, _FAR_TAIL):
+    if which_less(mean, _FAR_TAIL):
         z = if_less(mean, _FAR_TAIL, _far_tail(maximum(0.0 - mean, -_FAR_TAIL), u), z)
     return maximum(z, 0.0)
 

@@ -1,0 +1,1 @@
+"""Synthetic designs, packaged data sets, users' files and formulas."""

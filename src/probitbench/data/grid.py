@@ -1,0 +1,72 @@
+"""From the rows of a text file or a sheet to a table: the header, titles, empty and ragged rows."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import pandas as pd
+
+from probitbench.data.table import loose, option, some, tidy
+from probitbench.errors import InputError
+
+_HEADER_WITHIN = 100
+_ROWS_A_CHUNK = 50_000
+Row = Sequence[Any]
+
+
+def mentions(row: Row, formula: str) -> int:
+    """How many of the row's cells are words of the formula."""
+    text = loose(formula.replace("_", " "))
+    names = {loose(cell) for cell in row if isinstance(cell, str) and re.search(r"[^\W\d]", cell)}
+    return sum(bool(re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", text)) for name in names)
+
+
+def to_frame(
+    rows: Iterable[Row], formula: str, skip_rows: int | None, *, text: bool, positional: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """The cells under their header, and notes. `positional` rows cannot show an empty cell, so must be whole."""
+    numbered = ((number, row) for number, row in enumerate(rows, 1) if number > (skip_rows or 0) and any(map(_filled, row)))
+    first = list(islice(numbered, _HEADER_WITHIN))
+    if len(first) < 2:
+        raise InputError("The file has no data. It needs a header row with at least one row below it.")
+    place = 0 if skip_rows is not None else _find_header([row for _, row in first[:-1]], formula)
+    notes = [f"Row {first[place][0]} is the header; the text above it was skipped."] if place else []
+    header = [tidy(str(cell)) if _filled(cell) else "" for cell in first[place][1]]
+    body = first[place + 1 :]
+    if text and _has_row_names(len(header), [row for _, row in body]):
+        header.insert(0, "")
+    width, short, chunks = len(header), [], []
+    remaining = chain(body, numbered)
+    while chunk := list(islice(remaining, _ROWS_A_CHUNK)):
+        for number, row in chunk:
+            if any(map(_filled, row[width:])) or (positional and len(row) < width):
+                raise InputError(
+                    f"Row {number} has {len(row)} fields, but the header has {width}. Quote any cell that holds the "
+                    f"delimiter, write NA for a missing value, or set {option('delimiter')} or {option('skip_rows')}."
+                )
+            if text and len(row) < width and any(header[len(row) :]):
+                short.append(number)
+        cells = [[*row[:width], *[None] * (width - len(row))] for _, row in chunk]
+        chunks.append(pd.DataFrame(cells, index=[number for number, _ in chunk], dtype="string" if text else object))
+    if short:
+        notes.append(f"{len(short)} row(s) end early, and their last cells count as missing: {some(short)}.")
+    return pd.concat(chunks).set_axis(header, axis=1), notes
+
+
+def _filled(cell: Any) -> bool:
+    return cell is not None and (not isinstance(cell, str) or bool(cell.strip()))
+
+
+def _find_header(rows: list[Row], formula: str) -> int:
+    """The row that names most of the formula's columns; among equals, the first as wide as the data."""
+    filled = [sum(map(_filled, row)) for row in rows]
+    usual = Counter(filled).most_common(1)[0][0]
+    return max(range(len(rows)), key=lambda i: (mentions(rows[i], formula), filled[i] >= max(usual - 1, min(usual, 2)), -i))
+
+
+def _has_row_names(width: int, body: list[Row]) -> bool:
+    """R's write.table leaves the header one field short. Row names are all different."""
+    longer = all(len(row) == width + 1 for row in body) and any(_filled(row[-1]) for row in body)
+    return longer and len({row[0] for row in body}) == len(body)
