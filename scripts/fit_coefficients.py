@@ -74,13 +74,7 @@ def main() -> None:
         chebyshev_nodes(0, 0.25),
         5,
     )
-    fit(
-        "COSINE",
-        "cos(pi s / 2), in x = s^2 < 1/4",
-        lambda x: mp.cospi(mp.sqrt(x) / 2),
-        chebyshev_nodes(0, 0.25),
-        6,
-    )
+    fit("COSINE", "cos(pi s / 2), in x = s^2 < 1/4", lambda x: mp.cospi(mp.sqrt(x) / 2), chebyshev_nodes(0, 0.25), 6)
     fit(
         "MILLS",
         "Phi(-x) exp(x^2 / 2) for x > 0",

@@ -3,13 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from probitbench.errors import (
-    HopelessError,
-    InputError,
-    NotApplicableError,
-    NotInstalledError,
-    SeparationError,
-)
+from probitbench.errors import HopelessError, InputError, NotApplicableError, NotInstalledError, SeparationError
 
 if TYPE_CHECKING:
     from probitbench.data.loading import load

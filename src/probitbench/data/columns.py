@@ -1,5 +1,7 @@
 """Give a column its type: numbers, however they are written, or labels."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from probitbench.errors import InputError
 
 MISSING = ("", "na", "n/a", "nan", "null", ".", "#n/a", "<na>", "?")
 MOST_LEVELS = 50
+_NATIVE = (int, float, np.number, np.bool_, Decimal)
 _SPACED = r"[-+]?[1-9]\d{0,2}(?:[ '\x{2019}\x{a0}\x{202f}\x{2009}]\d{3})+(?:[.,]\d+)?"
 _WITH_UNIT = r"[-+(]?[^\pL\d\s<>]?\s?[-+]?\d+[.,]\d+\D*|[-+]?\pS\d[\d.,]*|\d[\d.,]*\s?[%\p{Sc}]"
 
@@ -42,8 +45,8 @@ def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     native = pd.Series([], index=pd.Index([], dtype="int64"), dtype="float64")
     if not isinstance(cells.dtype, pd.StringDtype):
         cells = cells.astype(object)
-        numeric = np.array([isinstance(cell, int | float | np.number) for cell in cells], dtype=bool)
-        native, cells = cells[numeric].astype("float64"), cells[~numeric].map(str)
+        numeric = np.array([isinstance(cell, _NATIVE) for cell in cells.to_numpy()], dtype=bool)
+        native, cells = cells[numeric].astype("float64"), cells[~numeric]
     text = cells.astype("string[pyarrow]").str.strip()
     return native, text[~text.str.lower().isin(MISSING)]
 
@@ -52,7 +55,8 @@ def _numbers(text: pd.Series, mark: str) -> pd.Series:
     """With this decimal mark, and the other as a separator of thousands. NaN where a cell is no number."""
     other = "," if mark == "." else "."
     text = text.str.replace("\u2212", "-", regex=False)
-    text = text.mask(text.str.fullmatch(_SPACED), text.str.replace(r"[^-+.,0-9]", "", regex=True))
+    if (spaced := text.str.fullmatch(_SPACED)).any():
+        text = text.mask(spaced, text.str.replace(r"[^-+.,0-9]", "", regex=True))
     plain = rf"(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     valid = text[text.str.fullmatch(rf"[-+]?(?:{plain}|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d+)?)")]
     digits = valid.str.replace(other, "", regex=False).str.replace(mark, ".", regex=False)
@@ -101,7 +105,9 @@ def _refuse_stray_words(name: str, numbers: pd.Series, words: pd.Series) -> None
 def _categories(name: str, labels: pd.Series, cells: pd.Series, any_number: bool) -> tuple[pd.Series, list[str]]:
     """Labels that differ only in case or spacing are one level, under their commonest spelling."""
     spelling: dict[str, str] = {}
-    level_of = {label: spelling.setdefault(tidy(label).casefold(), tidy(label)) for label in labels.value_counts().index}
+    level_of = {
+        label: spelling.setdefault(tidy(label).casefold(), tidy(label)) for label in labels.value_counts().index
+    }
     if not any_number and len(spelling) > min(MOST_LEVELS, max(10, len(labels) // 2)):
         raise InputError(
             f"Column {name!r} has {len(spelling)} different labels, such as {labels.iloc[0][:60]!r} in row "

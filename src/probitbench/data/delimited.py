@@ -33,7 +33,9 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
             if encoding:
                 raise
             text = raw.decode("cp1252")  # digits are the same in every code page, so only labels could suffer
-            notes.append(f"The file is not UTF-8, and was read as Windows-1252. If names look wrong, set {option('encoding')}.")
+            notes.append(
+                f"The file is not UTF-8, and was read as Windows-1252. If names look wrong, set {option('encoding')}."
+            )
     except LookupError:
         raise InputError(f"There is no text encoding {encoding!r}. Try utf-8, utf-16, cp1252 or cp1251.") from None
     except UnicodeDecodeError as error:

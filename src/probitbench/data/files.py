@@ -57,7 +57,9 @@ def read_file(path: Path, formula: str, options: ReadOptions) -> Table:
 
 def _check_bytes(size: int) -> None:
     if size > limits.FILE_BYTES:
-        raise InputError(f"The file holds {size:,} bytes; the limit is {limits.FILE_BYTES:,}. Keep only the columns needed.")
+        raise InputError(
+            f"The file holds {size:,} bytes; the limit is {limits.FILE_BYTES:,}. Keep only the columns needed."
+        )
 
 
 @contextmanager
@@ -98,7 +100,9 @@ def _read_workbook(path: Path, formula: str, options: ReadOptions) -> Table:
                 scores[title] = max((mentions(row, formula) + 1 for row in islice(sheet.values, 100)), default=0)
             fitting = [options.sheet] if options.sheet else [t for t in sheets if scores[t] == max(scores.values())]
             if len(fitting) > 1:
-                raise InputError(f"The sheets {', '.join(fitting)} could each be meant. Choose one with {option('sheet')}.")
+                raise InputError(
+                    f"The sheets {', '.join(fitting)} could each be meant. Choose one with {option('sheet')}."
+                )
             if fitting[0] not in sheets:
                 raise InputError(f"There is no sheet {fitting[0]!r}. {nearest(fitting[0], sheets)}")
             cells, notes = to_frame(sheets[fitting[0]].values, formula, options.skip_rows, text=False)

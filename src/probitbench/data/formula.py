@@ -65,7 +65,9 @@ def _parse(formula: str, columns: list[str]) -> tuple[Any, Any]:
             text = "".join(parts)
 
     def parse(available: list[str]) -> Any:
-        parsed: Any = Formula(DefaultFormulaParser().get_terms(text, context={"__formulaic_variables_available__": available}))
+        parsed: Any = Formula(
+            DefaultFormulaParser().get_terms(text, context={"__formulaic_variables_available__": available})
+        )
         if not hasattr(parsed, "lhs") or isinstance(parsed.rhs, tuple) or len(_factors(parsed.lhs)) != 1:
             raise InputError(f"The formula {formula!r} must have one response, a ~ and its terms, as in 'y ~ a + b'.")
         return parsed
@@ -102,7 +104,9 @@ def _variables(terms: Any) -> list[str]:
 
 def _column(variable: str, columns: list[str]) -> str:
     """The column of this name or, failing that, of this name but for case, spaces, dots and underscores."""
-    matches = [name for name in columns if name == variable] or [name for name in columns if loose(name) == loose(variable)]
+    matches = [name for name in columns if name == variable] or [
+        name for name in columns if loose(name) == loose(variable)
+    ]
     if not matches:
         raise InputError(f"There is no column {variable!r}. {nearest(variable, columns)}")
     if len(matches) > 1:
@@ -121,7 +125,9 @@ def _response_values(response: Any, frame: pd.DataFrame) -> pd.Series:
 
 
 def _design(terms: Any, frame: pd.DataFrame) -> tuple[Array, tuple[str, ...]]:
-    frame = frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in frame.select_dtypes("category")})
+    frame = frame.assign(
+        **{name: frame[name].cat.remove_unused_categories() for name in frame.select_dtypes("category")}
+    )
     check_size(len(frame), max(1, sum(_width(term, frame) for term in terms)))
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -134,7 +140,9 @@ def _design(terms: Any, frame: pd.DataFrame) -> tuple[Array, tuple[str, ...]]:
         raise InputError("The formula has no terms. For an intercept alone, write 'y ~ 1'.")
     if not np.isfinite(X).all():
         row, column = np.argwhere(~np.isfinite(X))[0]
-        raise InputError(f"{matrix.columns[column]} is {X[row, column]} in row {frame.index[row]}. Correct that row, or the term.")
+        raise InputError(
+            f"{matrix.columns[column]} is {X[row, column]} in row {frame.index[row]}. Correct that row, or the term."
+        )
     return X, tuple(map(str, matrix.columns))
 
 

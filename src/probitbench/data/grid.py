@@ -27,7 +27,9 @@ def to_frame(
     rows: Iterable[Row], formula: str, skip_rows: int | None, *, text: bool, positional: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
     """The cells under their header, and notes. `positional` rows cannot show an empty cell, so must be whole."""
-    numbered = ((number, row) for number, row in enumerate(rows, 1) if number > (skip_rows or 0) and any(map(_filled, row)))
+    numbered = (
+        (number, row) for number, row in enumerate(rows, 1) if number > (skip_rows or 0) and any(map(_filled, row))
+    )
     first = list(islice(numbered, _HEADER_WITHIN))
     if len(first) < 2:
         raise InputError("The file has no data. It needs a header row with at least one row below it.")
@@ -63,7 +65,9 @@ def _find_header(rows: list[Row], formula: str) -> int:
     """The row that names most of the formula's columns; among equals, the first as wide as the data."""
     filled = [sum(map(_filled, row)) for row in rows]
     usual = Counter(filled).most_common(1)[0][0]
-    return max(range(len(rows)), key=lambda i: (mentions(rows[i], formula), filled[i] >= max(usual - 1, min(usual, 2)), -i))
+    return max(
+        range(len(rows)), key=lambda i: (mentions(rows[i], formula), filled[i] >= max(usual - 1, min(usual, 2)), -i)
+    )
 
 
 def _has_row_names(width: int, body: list[Row]) -> bool:

@@ -36,8 +36,10 @@ def code_response(values: pd.Series, name: str, success: str | None) -> tuple[Ar
 
 def _usual_success(labels: list[str], name: str) -> str:
     yes, no = ([label for label in labels if label.casefold() in words] for words in (_YES, _NO))
-    if len(yes) == 2 or len(no) == 2 and labels != ["-1", "0"]:
-        raise InputError(f"The response {name!r} has {labels[0]!r} and {labels[1]!r}. Name the success with {option('success')}.")
+    if len(yes) == 2 or (len(no) == 2 and labels != ["-1", "0"]):
+        raise InputError(
+            f"The response {name!r} has {labels[0]!r} and {labels[1]!r}. Name the success with {option('success')}."
+        )
     if len(labels) == 2:
         if yes and yes != ["1"]:
             return yes[0]

@@ -15,9 +15,7 @@ import numba
 from numba.extending import register_jitable
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_HOME = (
-    os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-)
+_HOME = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
 _CACHE = os.path.join(_HOME, "probitbench", hashlib.sha256(_SOURCES).hexdigest()[:16])
 _CONFIG: Any = numba.config
 

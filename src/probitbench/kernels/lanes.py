@@ -33,6 +33,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _LanesType()
+primitive: Callable[[Any], Any] = intrinsic
 
 
 def _indices(values: Any) -> Any:
@@ -51,9 +52,7 @@ def _spread(builder: Any, scalar: Any) -> Any:
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 def _typed(emit: Callable[..., Any], *kinds: Any, returns: Any = _LANES) -> Any:
@@ -70,7 +69,7 @@ def _typed(emit: Callable[..., Any], *kinds: Any, returns: Any = _LANES) -> Any:
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
+    @primitive
     def apply(_: Any, a: Any, b: Any) -> Any:
         return _typed(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
 
@@ -84,7 +83,6 @@ _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
-primitive: Callable[[Any], Any] = intrinsic
 
 
 @primitive
@@ -111,9 +109,7 @@ def absolute(_: Any, a: Any) -> Any:
 @primitive
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where a < b, and `otherwise` in the rest."""
-    return _typed(
-        lambda builder, x, y, *z: builder.select(builder.fcmp_ordered("<", x, y), *z), a, b, then, otherwise
-    )
+    return _typed(lambda builder, x, y, *z: builder.select(builder.fcmp_ordered("<", x, y), *z), a, b, then, otherwise)
 
 
 @primitive

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from probitbench.kernels.jit import kernel
-from probitbench.kernels.lanes import WIDTH, which_less, fma, load, spread, store
+from probitbench.kernels.lanes import WIDTH, fma, load, spread, store, which_less
 from probitbench.kernels.special import log, phi_parts
 from probitbench.kernels.tiles import Floats, aligned
 from probitbench.kernels.variates import positive_normal, uniform

@@ -89,18 +89,10 @@ def _cubic(coefficients: Floats, points: Floats, first: int, k: int) -> Lanes:
 
 
 @kernel
-def _propose(
-    shells: Shells, key: int, serial: int, points: Floats, facts: Floats, shell: NDArray[Any]
-) -> None:
+def _propose(shells: Shells, key: int, serial: int, points: Floats, facts: Floats, shell: NDArray[Any]) -> None:
     """Fill `points`, their `shell`, and the rows of `facts`: floor, level and Taylor polynomial."""
     groups, k, _ = points.shape
-    edges, keep, alias, log_height, cubic = (
-        shells.edges,
-        shells.keep,
-        shells.alias,
-        shells.log_height,
-        shells.cubic,
-    )
+    edges, keep, alias, log_height, cubic = (shells.edges, shells.keep, shells.alias, shells.log_height, shells.cubic)
     last = len(edges) - 1
     scratch, stride = aligned(3 * WIDTH), facts.shape[1] // WIDTH
     for group in range(groups):
@@ -135,9 +127,7 @@ def _propose(
 
 
 @kernel
-def draw_from_shells(
-    target: Target, shells: Shells, key: int, out: Floats, most: int
-) -> tuple[int, int, int, int]:
+def draw_from_shells(target: Target, shells: Shells, key: int, out: Floats, most: int) -> tuple[int, int, int, int]:
     """Fill `out` with accepted points, in the order proposed, stopping after about `most` proposals.
 
     Returns how many proposals were accepted, made and evaluated, and how many broke their bounds.
@@ -168,9 +158,7 @@ def draw_from_shells(
         for slot in range(count):
             i, f = pending[slot], values[slot]
             taken[i] = f <= level[i]
-            broken += not (
-                (f >= floor[i]) & (f - taylor[i] >= -below[shell[i]]) & (f - taylor[i] <= above[shell[i]])
-            )
+            broken += not ((f >= floor[i]) & (f - taylor[i] >= -below[shell[i]]) & (f - taylor[i] <= above[shell[i]]))
         count = 0
         for i in range(groups * WIDTH):
             pending[count] = i

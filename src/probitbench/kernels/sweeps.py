@@ -102,11 +102,7 @@ def run_sweeps(
             residual -= projected[j] ** 2
             pull -= projected[j] * projected_offset[j]
         # Where the residual has cancelled the move is left out. The test is scale-free, so the chain stays valid.
-        scale = (
-            draw_scale(expanded_rows, residual, pull, rng)
-            if expanded_rows and residual > 1e-10 * length
-            else 1.0
-        )
+        scale = draw_scale(expanded_rows, residual, pull, rng) if expanded_rows and residual > 1e-10 * length else 1.0
         for j in range(k):
             gamma[j] = scale * projected[j] - projected_offset[j] + noise[sweep * k + j]
             out[sweep // thin, j] = gamma[j]

@@ -8,18 +8,7 @@ import numpy as np
 
 from probitbench.kernels import coefficients as fitted
 from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    which_less,
-    fma,
-    if_less,
-    load,
-    polynomial,
-    splitmix,
-    sqrt,
-    store,
-)
+from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, polynomial, splitmix, sqrt, store, which_less
 from probitbench.kernels.special import exp, log, maximum, mills, normal_quantile
 from probitbench.kernels.tiles import Floats, aligned, to_tiles
 

@@ -35,23 +35,15 @@ def auto(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads:
             sampler = build(posterior)
             pilot = run_pilot(sampler, rng, affordable)
             if pilot.cost <= affordable:
-                reason = (
-                    f"the draws are exact and independent, and about {pilot.acceptance:.1%} of proposals pass"
-                )
+                reason = f"the draws are exact and independent, and about {pilot.acceptance:.1%} of proposals pass"
                 return _picked(sample(sampler, pilot, posterior, rng, draws, threads), sampler.name, reason)
     weighted = importance(posterior, rng, draws=max(draws, _LEAST_DRAWS_TO_JUDGE), threads=threads)
     if _trustworthy(weighted):
         if draws < _LEAST_DRAWS_TO_JUDGE:
             weighted = importance(posterior, rng, draws=draws, threads=threads)
-        return _picked(
-            weighted, "importance", "exact draws would cost too much; these are weighted, not exact"
-        )
-    chain = px_gibbs(
-        posterior, rng, draws=draws, burn_in=2000, thin=10, chains=1 if draws % 4 else 4, threads=threads
-    )
-    return _picked(
-        chain, "px-gibbs", "neither rejection nor weights work here; the draws are correlated, not exact"
-    )
+        return _picked(weighted, "importance", "exact draws would cost too much; these are weighted, not exact")
+    chain = px_gibbs(posterior, rng, draws=draws, burn_in=2000, thin=10, chains=1 if draws % 4 else 4, threads=threads)
+    return _picked(chain, "px-gibbs", "neither rejection nor weights work here; the draws are correlated, not exact")
 
 
 def _trustworthy(estimate: Estimate) -> bool:
@@ -61,6 +53,4 @@ def _trustworthy(estimate: Estimate) -> bool:
 
 
 def _picked(estimate: Estimate, name: str, reason: str) -> Estimate:
-    return replace(
-        estimate, picked=name, details={**estimate.details, "choice": f"auto picked {name}: {reason}."}
-    )
+    return replace(estimate, picked=name, details={**estimate.details, "choice": f"auto picked {name}: {reason}."})

@@ -43,10 +43,7 @@ def run_chains(
             posterior.coordinates.write_draws(gamma, generators[chain], beta[chain, block])
         return len(gamma) * step
 
-    with (
-        progress(chains * (burn_in + length * thin), "sweeps") as report,
-        mapper(min(threads, chains)) as each,
-    ):
+    with progress(chains * (burn_in + length * thin), "sweeps") as report, mapper(min(threads, chains)) as each:
         for total, step, keep in ((burn_in, 1, False), (length, thin, True)):
             size = block_size(sweep_cost * step, p, multiple=1)
             for start in range(0, total, size):

@@ -62,9 +62,7 @@ class _Moments:
             if not factors:
                 return _chi_moment(self.n, order)
             first, *rest = factors
-            pairs = (
-                noise[first, j] * given_direction(rest[:i] + rest[i + 1 :], order) for i, j in enumerate(rest)
-            )
+            pairs = (noise[first, j] * given_direction(rest[:i] + rest[i + 1 :], order) for i, j in enumerate(rest))
             return mu[first] * given_direction(rest, order + 1) + sum(pairs)
 
         factors = [j for j, power in enumerate(powers) for _ in range(power)]

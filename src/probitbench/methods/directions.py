@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from probitbench import limits
-from probitbench.errors import InputError, NotApplicableError
+from probitbench.errors import NotApplicableError
 from probitbench.kernels.directions import project_directions
 from probitbench.kernels.variates import new_key
 from probitbench.methods.blocks import block_size, run_blocks
+from probitbench.methods.table import check_storage
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 from probitbench.model.weights import kish, log_mean, normalise
@@ -31,21 +31,12 @@ class Directions:
     findings: dict[str, Any]  # the fields of an `Estimate` that depend on the weights alone
 
 
-def propose_directions(
-    posterior: Posterior, rng: np.random.Generator, proposals: int, threads: int
-) -> Directions:
+def propose_directions(posterior: Posterior, rng: np.random.Generator, proposals: int, threads: int) -> Directions:
     n, k = posterior.problem.n, posterior.k
     if posterior.problem.prior_mean.any():
-        raise NotApplicableError(
-            "The paper's sampler covers a prior mean of zero only. Use mean=0, or method='auto'."
-        )
-    if proposals * k > limits.STORED_VALUES:
-        raise InputError(f"proposals x p may be at most {limits.STORED_VALUES:,}. Ask for fewer proposals.")
-    rows, slopes, log_weights = (
-        posterior.unmerged(posterior.rows),
-        np.empty((proposals, k)),
-        np.empty(proposals),
-    )
+        raise NotApplicableError("The paper's sampler covers a prior mean of zero only. Use mean=0, or method='auto'.")
+    check_storage(proposals, k)
+    rows, slopes, log_weights = (posterior.unmerged(posterior.rows), np.empty((proposals, k)), np.empty(proposals))
 
     def work(block: slice, local: np.random.Generator) -> None:
         project_directions(rows, new_key(local), slopes[block], log_weights[block])

@@ -56,9 +56,7 @@ def build_shells(target: Target) -> tuple[Shells, float]:
             mass = np.exp(log_mass - log_mass.max())
             if mass[-1] < _TAIL_SHARE * mass.sum():
                 keep, alias = alias_table(mass)
-                shells = Shells(
-                    np.r_[0, edges], log_height, tail_rate, keep, alias, taylor.cubic, below, above
-                )
+                shells = Shells(np.r_[0, edges], log_height, tail_rate, keep, alias, taylor.cubic, below, above)
                 return shells, float(log_mass.max() + np.log(mass.sum()))
         further = knots[-1] * np.geomspace(1, 8, 13)[1:]
         edges = np.r_[edges, knots[-1] * np.geomspace(1, 8, _SHELLS + 1)[1:]]
@@ -141,16 +139,9 @@ def _shell_bounds(
     below, above = under * edges**4 / 24 + rounding, over * edges**4 / 24 + rounding
     floor = np.maximum(lo * edges**2 / 2, edges**2 / 2 - taylor.cubic_norm * edges**3 / 6 - below)
     inner = np.r_[0, edges]
-    slope = (
-        np.maximum.accumulate(np.r_[0, floor / edges]).clip(0) - linear
-    )  # f >= slope r past each inner edge
+    slope = np.maximum.accumulate(np.r_[0, floor / edges]).clip(0) - linear  # f >= slope r past each inner edge
     summit = np.clip((k - 1) / np.maximum(slope[:-1], 1e-300), inner[:-1], edges)
     radius = np.r_[summit, edges[-1]]
     log_height = (k - 1) * np.log(np.maximum(radius, 1e-300)) - slope * radius + constant
     margin = constant + linear * edges
-    return (
-        log_height,
-        slope[-1] - (k - 1) / edges[-1],
-        np.r_[below + margin, np.inf],
-        np.r_[above + margin, np.inf],
-    )
+    return (log_height, slope[-1] - (k - 1) / edges[-1], np.r_[below + margin, np.inf], np.r_[above + margin, np.inf])

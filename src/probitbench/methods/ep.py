@@ -33,9 +33,7 @@ def ep(posterior: Posterior, rng: np.random.Generator) -> Estimate:
         mean=posterior.coordinates.mean(fitted.mean),
         cov=posterior.coordinates.cov(fitted.root @ fitted.root.T),
         log_evidence=fitted.log_evidence,
-        warnings=()
-        if fitted.converged
-        else ("Expectation propagation did not converge. Use method='auto'.",),
+        warnings=() if fitted.converged else ("Expectation propagation did not converge. Use method='auto'.",),
     )
 
 
@@ -52,9 +50,7 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
         whitened_mean = (counts * nu) @ rows @ root
         mean = root @ whitened_mean
         eta = rows @ mean
-        variance = np.concatenate(
-            [np.sum((rows[block] @ root) ** 2, axis=1) for block in row_blocks(*rows.shape)]
-        )
+        variance = np.concatenate([np.sum((rows[block] @ root) ** 2, axis=1) for block in row_blocks(*rows.shape)])
         kept = np.maximum(1 - tau * variance, 1e-12)
         cavity_variance, cavity_mean = variance / kept, (eta - variance * nu) / kept
         width = np.sqrt(1 + cavity_variance)
@@ -71,11 +67,7 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
         damping, previous = max(0.1, damping * 0.7) if change > 0.9 * previous else damping, change
         tau, nu = tau + damping * tau_step, nu + damping * nu_step
     # Each site is scaled so that it and its exact factor have the same integral against the cavity.
-    site_integral = (
-        np.log(kept) + kept * (2 * nu * cavity_mean - tau * cavity_mean**2) + nu**2 * variance
-    ) / 2
+    site_integral = (np.log(kept) + kept * (2 * nu * cavity_mean - tau * cavity_mean**2) + nu**2 * variance) / 2
     gaussian_integral = (whitened_mean @ whitened_mean + len(mean) * math.log(2 * math.pi)) / 2
     log_evidence = counts @ (log_phi(score) - site_integral) + gaussian_integral + np.log(np.diag(root)).sum()
-    return Approximation(
-        mean, root, float(log_evidence + posterior.coordinates.log_prior_peak), change < tolerance
-    )
+    return Approximation(mean, root, float(log_evidence + posterior.coordinates.log_prior_peak), change < tolerance)

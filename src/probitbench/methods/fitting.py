@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from probitbench import limits
 from probitbench.errors import InputError
 from probitbench.methods import table
 from probitbench.model.estimate import Estimate
@@ -55,8 +54,7 @@ def runner(method: str, options: Mapping[str, Any]) -> Runner:
     function, checked = table.lookup(method), table.checked_options(method, options)
 
     def run(problem: Problem, rng: np.random.Generator) -> Estimate:
-        if checked.get("draws", 0) * problem.p > limits.STORED_VALUES:
-            raise InputError(f"draws x p may be at most {limits.STORED_VALUES:,}. Ask for fewer draws.")
+        table.check_storage(checked.get("draws", 0), problem.p)
         posterior = prepare(replace(problem, prior=None) if method in table.IGNORE_PRIOR else problem)
         return function(posterior, rng, **checked)
 

@@ -72,9 +72,7 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
 def _shifted(sobol: qmc.Sobol, size: int, rng: np.random.Generator) -> Array:
     """The first points under a fresh digital shift, which makes each uniform whatever came before."""
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", message=".*balance properties.*"
-        )  # any number of points is unbiased
+        warnings.filterwarnings("ignore", message=".*balance properties.*")  # any number of points is unbiased
         points = sobol.reset().random(size)
     points *= 2.0**_BITS
     cells = points.astype(np.int32)
@@ -104,9 +102,7 @@ def _weigh(
 @cache
 def _log_mixing_scale(freedom: int) -> Chebyshev:
     """log sqrt((v - 1) / chi^2_v) as a function of a normal score. SciPy's quantile would cost more than the rest."""
-    return Chebyshev.interpolate(
-        lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 16, (-6.2, 6.2)
-    )
+    return Chebyshev.interpolate(lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 16, (-6.2, 6.2))
 
 
 def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:

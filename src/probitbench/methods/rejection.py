@@ -55,12 +55,7 @@ def run_pilot(sampler: Sampler, rng: np.random.Generator, affordable: float) -> 
 
 
 def sample_patiently(
-    sampler: Sampler,
-    posterior: Posterior,
-    rng: np.random.Generator,
-    draws: int,
-    threads: int,
-    patience: float,
+    sampler: Sampler, posterior: Posterior, rng: np.random.Generator, draws: int, threads: int, patience: float
 ) -> Estimate:
     """Refuses when acceptance is under 1% and the draws would take over `patience` nominal seconds."""
     affordable = patience * 1e9 / draws

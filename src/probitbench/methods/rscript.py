@@ -1,9 +1,14 @@
-"""Runs an R sampler through Rscript. Numbers travel as raw doubles, and R reads its own clock."""
+"""Runs an R sampler through Rscript. Numbers travel as raw doubles, and R reads its own clock.
 
+Loading a package takes longer than most fits, so one R process serves all the calls of a program.
+"""
+
+import atexit
 import os
 import shutil
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -13,64 +18,58 @@ from probitbench.model.arrays import Array
 from probitbench.model.estimate import Estimate
 from probitbench.model.problem import Problem
 
-_MISSING_PACKAGE = 3
+_DONE = "probitbench: "
 _SCRIPT = """
-if (!suppressMessages(require({package}, quietly = TRUE))) quit(status = {missing})
-input <- file("input", "rb")
-take <- function(size) readBin(input, "double", size)
-n <- take(1); p <- take(1); draws <- take(1); burn_in <- take(1); seed <- take(1)
-X <- matrix(take(n * p), n, p); y <- take(n)
-prior_mean <- take(p); prior_precision <- matrix(take(p * p), p, p); start <- take(p)
-run <- function(draws, burn_in) {{ {call} }}
-invisible(run(2, 0))  # loads what the package loads lazily
-invisible(gc())
-set.seed(seed)
-cpu <- proc.time(); wall <- Sys.time()
-beta <- run(draws, burn_in)
-wall <- as.numeric(Sys.time() - wall, units = "secs"); cpu <- sum((proc.time() - cpu)[1:2])
-writeBin(c(wall, cpu, as.numeric(beta)), "output")
-writeLines(paste0("{package} ", packageVersion("{package}"), ", R ", getRversion()), "version")
+suppressMessages(library({package}))
+requests <- file("stdin", "r")
+while (length(folder <- readLines(requests, 1))) {{
+    input <- file(file.path(folder, "input"), "rb")
+    take <- function(size) readBin(input, "double", size)
+    n <- take(1); p <- take(1); draws <- take(1); burn_in <- take(1); seed <- take(1)
+    X <- matrix(take(n * p), n, p); y <- take(n)
+    prior_mean <- take(p); prior_precision <- matrix(take(p * p), p, p); start <- take(p)
+    close(input)
+    run <- function(draws, burn_in) {{ {call} }}
+    if (!exists("warm")) warm <- list(run(2, 0), run(2, 0), gc())  # lazy loading and byte compilation
+    set.seed(seed)
+    cpu <- proc.time(); wall <- Sys.time()
+    beta <- run(draws, burn_in)
+    wall <- as.numeric(Sys.time() - wall, units = "secs"); cpu <- sum((proc.time() - cpu)[1:2])
+    writeBin(c(wall, cpu, as.numeric(beta)), file.path(folder, "output"))
+    cat("\\n{done}{package} ", format(packageVersion("{package}")), ", R ", format(getRversion()), "\\n", sep = "")
+    flush(stdout())
+}}
 """
+_servers: dict[tuple[int, str], subprocess.Popen[str]] = {}  # by process id, since a fork must not share one
+_lock = threading.Lock()
+
+
+def installed_version(package: str) -> str | None:
+    if shutil.which("Rscript") is None:
+        return None
+    ask = ["Rscript", "--default-packages=utils", "-e", f"cat(format(packageVersion('{package}')))"]
+    done = subprocess.run(ask, capture_output=True, errors="replace", stdin=subprocess.DEVNULL)
+    return None if done.returncode else done.stdout.strip()
 
 
 def run_r(
-    package: str,
-    call: str,
-    problem: Problem,
-    rng: np.random.Generator,
-    draws: int,
-    burn_in: int,
-    start: Array,
+    package: str, call: str, problem: Problem, rng: np.random.Generator, draws: int, burn_in: int, start: Array
 ) -> Estimate:
     """`call` is R code that returns the draws. It may use the variables of the script above."""
-    missing = NotInstalledError(
-        f"R with {package} is not installed. On Debian: `apt-get install r-cran-{package.lower()}`. "
-        f"In R: `install.packages('{package}')`."
-    )
-    rscript = shutil.which("Rscript")
-    if rscript is None:
-        raise missing
     precision = problem.prior_precision
-    header = [problem.n, problem.p, draws, burn_in, rng.integers(1, 2**31 - 1)]
+    header = np.array([problem.n, problem.p, draws, burn_in, rng.integers(1, 2**31 - 1)])
     parts = [header, problem.X.T, problem.y, problem.prior_mean, (precision + precision.T) / 2, start]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with _lock, tempfile.TemporaryDirectory() as name:
+        folder, key = Path(name), (os.getpid(), package)
         np.concatenate([np.ravel(part) for part in parts]).tofile(folder / "input")
-        (folder / "run.R").write_text(_SCRIPT.format(package=package, call=call, missing=_MISSING_PACKAGE))
-        environment = {
-            **os.environ,
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "MKL_NUM_THREADS": "1",
-        }
-        done = subprocess.run(
-            [rscript, "run.R"], cwd=folder, env=environment, capture_output=True, errors="replace"
-        )
-        if done.returncode == _MISSING_PACKAGE:
-            raise missing
-        if done.returncode:
-            raise RuntimeError(f"{package} stopped: {' '.join(done.stderr.split())[-300:]}")
-        output, version = np.fromfile(folder / "output"), (folder / "version").read_text().strip()
+        if key not in _servers or _servers[key].poll() is not None:
+            _servers[key] = _start(package, call, folder)
+        try:
+            version = _ask(_servers[key], folder, package)
+        except BaseException:
+            _stop(_servers.pop(key))
+            raise
+        output = np.fromfile(folder / "output")
     return Estimate(
         draws=np.ascontiguousarray(output[2:].reshape(problem.p, draws).T),
         chains=1,
@@ -78,3 +77,44 @@ def run_r(
         cpu_seconds=float(output[1]),
         details={"burn_in": burn_in, "program": version},
     )
+
+
+def _start(package: str, call: str, folder: Path) -> subprocess.Popen[str]:
+    if installed_version(package) is None:
+        raise NotInstalledError(
+            f"R with {package} is not installed. On Debian: `apt-get install r-cran-{package.lower()}`. "
+            f"In R: `install.packages('{package}')`."
+        )
+    script = folder / "serve.R"
+    script.write_text(_SCRIPT.format(package=package, call=call, done=_DONE))
+    server = subprocess.Popen(
+        ["Rscript", str(script)],
+        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+    )
+    atexit.register(_stop, server)
+    return server
+
+
+def _ask(server: subprocess.Popen[str], folder: Path, package: str) -> str:
+    assert server.stdin is not None and server.stdout is not None
+    print(folder, file=server.stdin, flush=True)
+    said = []
+    for line in server.stdout:
+        if line.startswith(_DONE):
+            return line.removeprefix(_DONE).strip()
+        said.append(line.strip())
+    raise RuntimeError(f"{package} stopped: {' '.join(said[-4:])}")
+
+
+def _stop(server: subprocess.Popen[str]) -> None:
+    """At the end of its input R leaves by itself, and tidies up."""
+    if server.returncode is None:
+        try:
+            server.communicate(timeout=1)
+        except subprocess.TimeoutExpired:
+            server.kill()
+            server.communicate()

@@ -32,7 +32,7 @@ NAMES = (
     "bayesm",
 )
 IGNORE_PRIOR = frozenset({"mle"})
-SELF_TIMED = frozenset({"nuts", "mcmcpack", "bayesm"})
+R_PACKAGES = {"mcmcpack": "MCMCpack", "bayesm": "bayesm"}
 _COMMON = ("draws", "threads")  # every method accepts these, and one with no use for them ignores them
 _RANGES = {
     "draws": (1, limits.DRAWS),
@@ -71,6 +71,13 @@ def checked_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         if key in used:
             checked[key] = value
     return checked
+
+
+def check_storage(vectors: int, p: int) -> None:
+    if vectors * p > limits.STORED_VALUES:
+        raise InputError(
+            f"{vectors:,} draws or proposals of {p} numbers pass the limit of {limits.STORED_VALUES:,}. Ask for fewer."
+        )
 
 
 def whole_number(key: str, value: Any, least: int, most: int) -> int:

@@ -36,13 +36,9 @@ def tilting(
 def tilting_sampler(posterior: Posterior) -> Sampler:
     n = posterior.problem.n
     if posterior.problem.prior is None:
-        raise NotApplicableError(
-            "tilting needs a Gaussian prior. Under the flat prior use method='radial' or 'auto'."
-        )
+        raise NotApplicableError("tilting needs a Gaussian prior. Under the flat prior use method='radial' or 'auto'.")
     if n > MOST_ROWS:
-        raise HopelessError(
-            f"tilting serves up to {MOST_ROWS:,} rows, not {n:,}. Use method='radial' or 'auto'."
-        )
+        raise HopelessError(f"tilting serves up to {MOST_ROWS:,} rows, not {n:,}. Use method='radial' or 'auto'.")
     rows, offset = posterior.unmerged(posterior.rows), posterior.unmerged(posterior.offset)
     order, factor = _ordered_cholesky(_latent_covariance(rows, posterior.coordinates.precision), offset)
     rows, offset, scales = rows[order], offset[order], np.diag(factor)

@@ -37,6 +37,11 @@ def row_blocks(rows: int, columns: int, values: int = 2**17) -> list[slice]:
     return [slice(start, min(rows, start + step)) for start in range(0, rows, step)]
 
 
+def qr_triangle(*blocks: Array) -> Array:
+    """R of the QR of these blocks of rows, stacked."""
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
+
+
 def weighted_gram(rows: Array, weights: Array) -> Array:
     """sum_i weights_i rows_i rows_i'."""
     gram = np.zeros((rows.shape[1],) * 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from probitbench.errors import NotApplicableError
 from probitbench.kernels.variates import standard_normal
-from probitbench.model.arrays import Array, row_blocks
+from probitbench.model.arrays import Array, qr_triangle, row_blocks
 from probitbench.model.problem import Problem
 
 _RANK_TOLERANCE = 1e-11
@@ -89,7 +89,7 @@ def _triangle(rows: Array, counts: Array, triangle: Array) -> Array:
     """R, with a positive diagonal, of the QR of the counted rows stacked on `triangle`."""
     n, k = rows.shape
     for block in row_blocks(n, k, values=max(2**15, 4 * k * k)):
-        triangle = np.linalg.qr(np.vstack([rows[block] * np.sqrt(counts[block, None]), triangle]), mode="r")
+        triangle = qr_triangle(rows[block] * np.sqrt(counts[block, None]), triangle)
     return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
 
 

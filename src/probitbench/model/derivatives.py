@@ -36,8 +36,7 @@ def fourth_derivative_range(low: Array, high: Array) -> tuple[Array, Array]:
     """(under, over), neither negative, with -under <= psi'''' <= over on each [low, high]."""
     under, over = _range_tables()
     first, last = (
-        np.clip((x + _REACH) * (_CELLS / (2 * _REACH)) + 1, 0, _CELLS + 1).astype(np.intp)
-        for x in (low, high)
+        np.clip((x + _REACH) * (_CELLS / (2 * _REACH)) + 1, 0, _CELLS + 1).astype(np.intp) for x in (low, high)
     )
     first *= _CELLS + 2
     first += last
@@ -58,8 +57,6 @@ def _range_tables() -> tuple[Array, Array]:
     high = np.maximum(steep_high * sums[0], steep_high * sums[1]) - 2 * w[right] * (1 - w[left])
     tables = []
     for bound in (-low, high):
-        cells = (
-            np.r_[_LEFT_BOUND, np.maximum(bound.reshape(_CELLS, _PIECES).max(axis=1), 0), 0] + _RIGHT_BOUND
-        )
+        cells = np.r_[_LEFT_BOUND, np.maximum(bound.reshape(_CELLS, _PIECES).max(axis=1), 0), 0] + _RIGHT_BOUND
         tables.append(np.maximum.accumulate(np.triu(np.tile(cells, (len(cells), 1))), axis=1))
     return tables[0], tables[1]

@@ -31,9 +31,7 @@ class Gaussian:
             return
         sd = finite_array(self.sd, "The prior sd")
         if sd.ndim > 1 or np.any(sd <= 0):
-            raise InputError(
-                "The prior sd must be a positive number or a vector of them. For a matrix, use cov=."
-            )
+            raise InputError("The prior sd must be a positive number or a vector of them. For a matrix, use cov=.")
 
     def location(self, p: int) -> Array:
         """The mean as a vector of length p."""
@@ -45,10 +43,13 @@ class Gaussian:
             return _spread(self.sd, p, "sd")
         root = _cholesky(self.cov)
         if len(root) != p:
-            raise InputError(
-                f"The prior cov is {len(root)} x {len(root)}, but X has {p} columns. Make them agree."
-            )
+            raise InputError(f"The prior cov is {len(root)} x {len(root)}, but X has {p} columns. Make them agree.")
         return root
+
+    def check(self, p: int) -> None:
+        """Refuse a prior whose size is not p."""
+        self.location(p)
+        self.root(p)
 
     def covariance(self, p: int) -> Array:
         """The p x p covariance."""
@@ -76,6 +77,4 @@ def _cholesky(value: Any) -> Array:
     try:
         return np.linalg.cholesky(cov)
     except np.linalg.LinAlgError:
-        raise InputError(
-            "The prior cov is not positive definite. Pass a full-rank covariance matrix."
-        ) from None
+        raise InputError("The prior cov is not positive definite. Pass a full-rank covariance matrix.") from None

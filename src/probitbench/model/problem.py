@@ -55,17 +55,13 @@ class Problem:
         return inverse.T @ inverse
 
 
-def make_problem(
-    X: Any, y: Any, prior: Gaussian | None = None, names: Sequence[str] | None = None
-) -> Problem:
+def make_problem(X: Any, y: Any, prior: Gaussian | None = None, names: Sequence[str] | None = None) -> Problem:
     """Check shapes and values. Rank and separation are the business of `posterior.prepare`."""
     if names is None and hasattr(X, "columns"):
         names = [str(name) for name in X.columns]
     design, response = finite_array(X, "X"), finite_array(y, "y")
     if design.ndim != 2 or 0 in design.shape:
-        raise InputError(
-            f"X has shape {design.shape}. It must be a matrix with at least one row and one column."
-        )
+        raise InputError(f"X has shape {design.shape}. It must be a matrix with at least one row and one column.")
     n, p = design.shape
     check_size(n, p)
     if response.shape not in ((n,), (n, 1)):
@@ -78,11 +74,8 @@ def make_problem(
         )
     if prior is not None:
         if not isinstance(prior, Gaussian):
-            raise InputError(
-                f"prior must be None (flat) or a Gaussian, such as Gaussian(sd=2.5), not {prior!r}."
-            )
-        prior.location(p)
-        prior.root(p)
+            raise InputError(f"prior must be None (flat) or a Gaussian, such as Gaussian(sd=2.5), not {prior!r}.")
+        prior.check(p)
     labels = tuple(f"x{j}" for j in range(p)) if names is None else tuple(map(str, names))
     if len(labels) != p:
         raise InputError(f"There are {len(labels)} names for {p} columns. Give one name for each column.")

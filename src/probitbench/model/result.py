@@ -76,9 +76,7 @@ class Result:
         labelled = hasattr(X, "columns") and set(self.names) <= set(X.columns)
         rows = np.atleast_2d(finite_array(X[list(self.names)] if labelled else X, "X"))
         if rows.ndim != 2 or rows.shape[1] != len(self.mean):
-            raise InputError(
-                f"X has shape {rows.shape}. Give the {len(self.mean)} columns of the fit, in order."
-            )
+            raise InputError(f"X has shape {rows.shape}. Give the {len(self.mean)} columns of the fit, in order.")
         if self.draws is None:
             spread = 0.0 if self.details.get("plug_in") else np.sum((rows @ self.cov) * rows, axis=1)
             return ndtr(rows @ self.mean / np.sqrt(1 + spread))
@@ -116,10 +114,7 @@ class Result:
         if self.weights is not None:
             draws = np.random.default_rng(seed).choice(draws, size=len(draws), p=self.weights)
         posterior = {"beta": draws.reshape(max(self.chains, 1), -1, len(self.names))}
-        labels: dict[str, Any] = {
-            "coords": {"coefficient": list(self.names)},
-            "dims": {"beta": ["coefficient"]},
-        }
+        labels: dict[str, Any] = {"coords": {"coefficient": list(self.names)}, "dims": {"beta": ["coefficient"]}}
         convert: Any = arviz.from_dict
         if arviz.__version__.startswith("0."):
             return convert(posterior=posterior, **labels)
@@ -128,7 +123,5 @@ class Result:
     def _exponents(self, powers: Sequence[int]) -> list[int]:
         values = finite_array(powers, "powers")
         if values.shape != self.mean.shape or np.any(values < 0) or np.any(values % 1):
-            raise InputError(
-                f"powers must be {len(self.mean)} whole numbers, none negative: one a coefficient."
-            )
+            raise InputError(f"powers must be {len(self.mean)} whole numbers, none negative: one a coefficient.")
         return [int(value) for value in values]

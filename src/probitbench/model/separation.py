@@ -7,7 +7,7 @@ not, at no cost. Where it cannot, a linear programme decides.
 import numpy as np
 
 from probitbench.errors import SeparationError
-from probitbench.model.arrays import Array, row_blocks, weighted_gram
+from probitbench.model.arrays import Array, qr_triangle, row_blocks, weighted_gram
 from probitbench.model.mode import Mode
 from probitbench.model.problem import Problem
 
@@ -56,7 +56,7 @@ def _scaled_rows(problem: Problem, columns: list[int]) -> Array:
     triangle = np.zeros((0, len(columns)))
     for block in blocks:
         rows[block] = _unit(rows[block])
-        triangle = np.linalg.qr(np.vstack([triangle, rows[block]]), mode="r")
+        triangle = qr_triangle(triangle, rows[block])
     inverse = np.linalg.inv(triangle)
     for block in blocks:
         rows[block] = _unit(rows[block] @ inverse)
@@ -87,9 +87,7 @@ def _separates(rows: Array, strictly: bool) -> bool:
             options={"primal_feasibility_tolerance": _TOLERANCE / 10},
         )
         if not solution.success:
-            raise ArithmeticError(
-                f"The separation test failed ({solution.message}). A Gaussian prior needs none."
-            )
+            raise ArithmeticError(f"The separation test failed ({solution.message}). A Gaussian prior needs none.")
         if -solution.fun < (_TOLERANCE if strictly else 1e-6):
             return False
         slack = rows @ solution.x[:p] - solution.x[p]

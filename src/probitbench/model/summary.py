@@ -61,9 +61,7 @@ def diagnose(result: Result, estimate: Estimate) -> Result:
         if ess < _LEAST_CHAIN_ESS:
             notes.append(f"The smallest bulk ESS is only {ess:.0f}. Ask for more draws.")
         if rhat is not None and not rhat <= _RHAT_LIMIT:
-            notes.append(
-                f"The chains disagree (R-hat = {rhat:.3f} > {_RHAT_LIMIT}). Ask for more draws or burn_in."
-            )
+            notes.append(f"The chains disagree (R-hat = {rhat:.3f} > {_RHAT_LIMIT}). Ask for more draws or burn_in.")
     return replace(result, ess=ess, rhat=rhat, pareto_k=shape, warnings=notes)
 
 

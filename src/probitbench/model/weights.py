@@ -23,9 +23,7 @@ def kish(weights: Array) -> float:
 def log_mean(log_weights: Array, weights: Array) -> tuple[float, float]:
     """The log of the mean weight, and its standard error were the weights independent."""
     top, size = np.argmax(weights), len(weights)
-    return float(log_weights[top] - np.log(weights[top] * size)), float(
-        np.sqrt(max(weights @ weights - 1 / size, 0))
-    )
+    return float(log_weights[top] - np.log(weights[top] * size)), float(np.sqrt(max(weights @ weights - 1 / size, 0)))
 
 
 def weighted_moments(points: Array, weights: Array) -> tuple[Array, Array]:

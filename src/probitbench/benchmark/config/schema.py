@@ -1,0 +1,132 @@
+"""The config's keys, types and defaults. docs/config.md describes each."""
+
+from itertools import product
+from math import prod
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from probitbench import limits
+from probitbench.benchmark.config import fields as kind
+from probitbench.benchmark.config.fields import Name, Section, Some
+from probitbench.benchmark.config.studies import Studies
+from probitbench.model.prior import Gaussian
+from probitbench.model.problem import check_size
+from probitbench.storage import FORMAT_VERSION, check_version
+
+FILE_KEYS = ("encoding", "delimiter", "decimal", "sheet", "skip_rows")
+
+
+class Method(Section):
+    """Other keys are the method's options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name
+    method: str | None = None  # to run a built-in method under another name
+    function: str | None = None
+    options: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @property
+    def built_in(self) -> str | None:
+        return None if self.function else self.method or self.name
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        return {**self.options, **(self.model_extra or {})}
+
+
+class Prior(Section):
+    mean: Any = 0.0
+    sd: Any = None
+    cov: Any = None
+
+    @model_validator(mode="after")
+    def _valid(self) -> Self:
+        Gaussian(**self.model_dump())
+        return self
+
+
+class Synthetic(Section):
+    n: Some[kind.Rows]
+    p: Some[kind.Columns]
+    signal: Some[kind.Signal] = [1.0]
+    correlation: Some[kind.Correlation] = [0.0]
+    prevalence: Some[kind.Prevalence] = [0.5]
+    scale: Some[kind.Positive] = [1.0]
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_size(max(self.n), max(self.p))
+        if (size := prod(map(len, self.model_dump().values()))) > limits.SCENARIOS:
+            raise ValueError(
+                f"This sweep makes {size:,} scenarios; the limit is {limits.SCENARIOS:,}. Shorten its lists."
+            )
+        return self
+
+    def designs(self) -> list[tuple[dict[str, Any], list[str]]]:
+        """Each combination, with the keys that are swept."""
+        lists = self.model_dump()
+        swept = [key for key, values in lists.items() if len(values) > 1]
+        return [(dict(zip(lists, values, strict=True)), swept) for values in product(*lists.values())]
+
+
+class Scenario(Section):
+    name: Name
+    label: Annotated[str, Field(max_length=200)] | None = None
+    synthetic: Synthetic | None = None
+    dataset: str | None = None
+    file: str | None = None
+    formula: str | None = None
+    prior: Annotated[Prior | None, BeforeValidator(lambda value: None if value == "flat" else value)] = None
+    standardise: bool = False
+    success: Annotated[str | None, BeforeValidator(lambda value: str(value) if isinstance(value, bool) else value)] = (
+        None
+    )
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    skip_rows: Annotated[kind.Whole, Field(ge=0)] | None = None
+    methods: Some[Method] | None = None
+    options: dict[str, dict[str, Any]] = {}
+    replicates: kind.Replicates | None = None
+    draws: kind.Draws | None = None
+    holdouts: kind.Holdouts | None = None
+    time_limit: kind.Seconds | None = None
+    reference_effort: kind.Effort | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.synthetic, self.dataset, self.file)) != 1:
+            raise ValueError("A scenario needs exactly one of synthetic:, dataset: and file:.")
+        if self.synthetic is None and not self.formula:
+            raise ValueError("A dataset: or file: needs a formula:, such as 'y ~ a + b'.")
+        unused = (() if self.file else FILE_KEYS) + (("formula", "standardise", "success") if self.synthetic else ())
+        if given := [key for key in unused if getattr(self, key)]:
+            raise ValueError(f"{given[0]}: has no effect on this kind of scenario. Remove it.")
+        return self
+
+
+class Config(Section):
+    format_version: Annotated[kind.Whole, Field(ge=1)] = FORMAT_VERSION
+    seed: Annotated[kind.Whole, Field(ge=0)] = 2012
+    replicates: kind.Replicates = 20
+    draws: kind.Draws = 10_000
+    holdouts: kind.Holdouts = 5
+    time_limit: kind.Seconds = 60.0
+    reference_effort: kind.Effort = 1.0
+    methods: Some[Method] = [Method(name=name) for name in ("direct", "direct-moments", "gibbs", "mle")]
+    scenarios: Annotated[list[Scenario], Field(min_length=1, max_length=limits.SCENARIOS)]
+    studies: Annotated[Studies, BeforeValidator(lambda value: value or {})] = Studies()
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        check_version(version, "This config")
+        return version

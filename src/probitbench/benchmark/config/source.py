@@ -1,0 +1,91 @@
+"""Read a YAML config strictly, and remember the line of each key for messages."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from probitbench.data.delimited import decode
+from probitbench.errors import InputError
+
+Place = Sequence[str | int]
+_MOST_BYTES = 10_000_000
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        seen = set()
+        for key in keys if not hasattr(node, "merged") else ():
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(problem=f"The key {key.value!r} is given twice", problem_mark=key.start_mark)
+            seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def flatten_mapping(self, node: Any) -> None:
+        if any(key.tag.endswith(":merge") for key, _ in node.value):
+            node.merged = True  # it may now repeat a key, on purpose
+        super().flatten_mapping(node)
+
+
+# YAML 1.1 reads 1e6 as text, and 2020-01-01 as a date.
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if not tag.endswith(":timestamp")]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    content: dict[str, Any]
+    root: yaml.Node
+
+    def error(self, place: Place, message: str) -> InputError:
+        node, line = self.root, self.root.start_mark.line
+        for step in place:
+            if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
+                node = node.value[step]
+                line = node.start_mark.line
+            elif isinstance(node, yaml.MappingNode):
+                for key, value in node.value:
+                    if key.value == step:
+                        node, line = value, key.start_mark.line
+        where = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
+        return InputError(f"{self.path.name}, line {line + 1}{', ' if where else ''}{where}: {message}")
+
+    def resolve(self, name: str) -> Path:
+        """A path in a config is relative to the config."""
+        return self.path.parent / Path(name).expanduser()
+
+
+def read_source(path: Path) -> Source:
+    try:
+        with path.open("rb") as handle:
+            raw = handle.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. `probitbench init DIR` writes a config to start from."
+        ) from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path.name} is over {_MOST_BYTES:,} bytes. Put data in a file of its own.")
+    try:
+        loader = _Loader(decode(raw, None)[0])
+        root = loader.get_single_node()
+        content = None if root is None else loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{path.name}, line {line}: {error.problem}. Correct the YAML there; indent with spaces."
+        ) from None
+    except (yaml.YAMLError, InputError):
+        raise InputError(f"{path.name} is not readable text. Save it as UTF-8.") from None
+    if root is None or not isinstance(content, dict):
+        raise InputError(f"{path.name} must hold keys, scenarios: at the least. See docs/config.md.")
+    return Source(path, content, root)

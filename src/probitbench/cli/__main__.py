@@ -1,0 +1,5 @@
+import sys
+
+from probitbench.cli import main
+
+sys.exit(main())

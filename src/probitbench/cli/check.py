@@ -1,0 +1,43 @@
+"""`probitbench check`: exits with 1 when a rerun differs from the earlier results."""
+
+import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+
+from probitbench.benchmark.compare import compare
+from probitbench.errors import InputError
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with tempfile.TemporaryDirectory() as scratch:
+        against = Path(arguments.against)
+        found = compare(
+            arguments.results, against if against.is_dir() else _committed(arguments.against, Path(scratch))
+        )
+    for line in found.passed_over:
+        print(f"not compared: {line}")
+    for line in found.differences:
+        print(f"DIFFERS: {line}")
+    print(
+        f"{found.compared} values compared, {len(found.differences)} differences, {len(found.passed_over)} rows not compared."
+    )
+    return 1 if found.differences else 0
+
+
+def _committed(revision: str, folder: Path) -> Path:
+    """The tables in ./results at this revision, copied into `folder`."""
+
+    def git(*words: str) -> bytes:
+        return subprocess.run(["git", *words], capture_output=True, check=True).stdout
+
+    try:
+        tree = git("rev-parse", "--verify", "--end-of-options", f"{revision}:./results").decode().strip()
+        for name in git("ls-tree", "--full-tree", "--name-only", tree).decode().splitlines():
+            if name.endswith(".csv"):
+                (folder / name).write_bytes(git("show", f"{tree}:{name}"))
+    except (OSError, subprocess.CalledProcessError):
+        raise InputError(
+            f"{revision} is neither a folder nor a git revision that holds results/. Use --against DIR."
+        ) from None
+    return folder

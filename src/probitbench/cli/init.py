@@ -1,0 +1,40 @@
+"""`probitbench init DIR`."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from probitbench.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_COPIES = {
+    "config.yaml": "configs/starter.yaml",
+    "metropolis.py": "examples/metropolis.py",
+    "profiles/default/config.yaml": "profiles/default/config.yaml",
+    "profiles/slurm/config.yaml": "profiles/slurm/config.yaml",
+}
+_SNAKEFILE = """\
+# The rules stay in the installed package, so an upgrade brings its own.
+from probitbench.cli.init import shipped
+
+
+include: shipped("Snakefile")
+"""
+
+
+def shipped(name: str) -> str:
+    """The path of a file that a wheel holds under shipped/, and a checkout at its top."""
+    folder = _PACKAGE / "shipped"
+    return str((folder if folder.is_dir() else _PACKAGE.parents[1]) / name)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    folder: Path = arguments.folder
+    files = {"Snakefile": _SNAKEFILE} | {name: Path(shipped(source)).read_text() for name, source in _COPIES.items()}
+    if taken := [name for name in files if (folder / name).exists() or (folder / name).is_symlink()]:
+        raise InputError(f"{folder} already holds {', '.join(taken)}, so nothing was written. Choose another folder.")
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    print(f"Next: cd {shlex.quote(str(folder))} && snakemake")
+    return 0

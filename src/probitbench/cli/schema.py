@@ -1,0 +1,11 @@
+"""`probitbench schema`."""
+
+import argparse
+import json
+
+from probitbench.benchmark.config.schema import Config
+
+
+def run(_: argparse.Namespace) -> int:
+    print(json.dumps(Config.model_json_schema(), indent=1))
+    return 0

@@ -1,0 +1,2 @@
+def run(spec):
+    raise SystemExit(1)

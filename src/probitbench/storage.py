@@ -1,0 +1,80 @@
+"""Stored files: written whole or not at all, and carrying a format version."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from probitbench.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+_TEXT_COLUMNS = ("scenario", "label", "method", "reason", "coefficient", "commit", "environment", "formula", "success")
+
+
+@contextmanager
+def whole(path: str | Path) -> Iterator[Path]:
+    """A hidden file to write to, which takes the name `path` only once the block has finished."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with whole(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: str | Path, content: dict[str, Any], indent: int | None = None) -> None:
+    versioned = {"format_version": FORMAT_VERSION, **content}
+    write_text(path, json.dumps(versioned, indent=indent, default=lambda value: value.tolist()) + "\n")
+
+
+def read_json(path: str | Path) -> dict[str, Any]:
+    content: dict[str, Any] = json.loads(Path(path).read_text(encoding="utf-8"))
+    check_version(content.pop("format_version"), path)
+    return content
+
+
+def check_version(version: int, path: str | Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}; this release reads up to {FORMAT_VERSION}. Upgrade probitbench."
+        )
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return "'" + cell if isinstance(cell, str) and cell.startswith(_RISKY) else cell
+
+
+def write_table(path: str | Path, table: "pd.DataFrame") -> None:
+    safe = table.astype(object).map(
+        lambda cell: f"{cell:.8g}" if isinstance(cell, float) else inert(cell), na_action="ignore"
+    )
+    write_text(path, safe.assign(format_version=FORMAT_VERSION).to_csv(index=False, lineterminator="\n"))
+
+
+def read_table(path: str | Path) -> "pd.DataFrame":
+    """The inverse of `write_table`. A scenario named NA or 007 keeps its name."""
+    import pandas as pd
+
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=dict.fromkeys(_TEXT_COLUMNS, str))
+    if "format_version" not in table:
+        raise InputError(
+            f"{path} has no format_version column, so probitbench did not write it. Give a results folder."
+        )
+    check_version(max(table.pop("format_version"), default=0), path)
+    for name in table.columns.intersection(list(_TEXT_COLUMNS)):
+        table[name] = table[name].fillna("").str.removeprefix("'")
+    return table

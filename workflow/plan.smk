@@ -1,0 +1,47 @@
+import fcntl
+import sys
+from pathlib import Path
+
+from probitbench.benchmark import plan
+from probitbench.errors import InputError
+
+# Not `configfile:`, which would merge configs and let a repeated key pass.
+try:
+    PLAN = plan.make_plan(
+        Path([Path("config.yaml"), *workflow.config_settings.configfiles][-1]),
+        workflow.config_settings.config,
+    )
+except InputError as error:
+    print(f"Config error: {error}", file=sys.stderr)
+    sys.exit(2)
+
+PYTHON = sys.executable
+# Through a pipe, since a spec may be longer than an argument can be.
+RUN_JOB = "printf %s {params.spec:q} | {PYTHON:q} -P -m probitbench.benchmark.jobs > {log:q} 2>&1"
+
+
+wildcard_constraints:
+    scenario="[^/]+",
+    method="[^/]+",
+    study="[^/]+",
+    unit="[^/]+",
+
+
+def inputs_of(pattern):
+    return lambda wildcards: PLAN.jobs[pattern.format(**wildcards)].inputs
+
+
+def spec_of(pattern):
+    return lambda wildcards: PLAN.jobs[pattern.format(**wildcards)].spec
+
+
+onstart:
+    # Unlike Snakemake's own lock, this one ends with the process, so a killed run can simply be restarted.
+    global LOCK
+    LOCK = open(".snakemake/running", "w")
+    try:
+        fcntl.flock(LOCK, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        sys.exit("Another run is using this folder. Wait for it, or stop it.")
+    except OSError:
+        pass  # some cluster file systems have no locks
