@@ -19,6 +19,16 @@ $(INSTALLED): pyproject.toml requirements/base.lock
 install-nuts: $(INSTALLED)
 	"$(BIN)/python" -m pip install --quiet --no-deps -r requirements/extras.lock
 
+quick: $(INSTALLED)
+	"$(BIN)/snakemake" --configfile configs/quick.yaml --directory build/quick
+	@echo "Open build/quick/results/report.html"
+
+check: $(INSTALLED)
+	"$(BIN)/probitbench" check
+
+bench: $(INSTALLED)
+	"$(BIN)/python" bench/speed.py build/speed.md
+
 test: $(INSTALLED)
 	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal
 

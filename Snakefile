@@ -2,7 +2,6 @@ include: "workflow/plan.smk"
 
 
 rule all:
-    default_target: True
     input:
         PLAN.targets,
 

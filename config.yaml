@@ -9,9 +9,9 @@ methods:
   - direct-moments
   - gibbs
   - px-gibbs
-  - mcmcpack
-  - bayesm
-  - nuts
+  - { name: mcmcpack, draws: 5000 }
+  - { name: bayesm, draws: 5000 }
+  - { name: nuts, draws: 2000 }
   - { name: radial, patience: 2 }
   - { name: tilting, patience: 2 }
   - importance
@@ -24,12 +24,12 @@ scenarios:
   - name: weak
     label: weak signal
     synthetic: { n: 12, p: 2, signal: 0.25 }
-    holdouts: 40
+    holdouts: 20
   - name: weak-prior
     label: weak signal, prior
     synthetic: { n: 12, p: 2, signal: 0.25 }
     prior: { sd: 0.7 }
-    holdouts: 40
+    holdouts: 20
   - name: spector
     dataset: statsmodels/spector
     formula: GRADE ~ GPA + TUCE + PSI
@@ -45,17 +45,19 @@ scenarios:
     dataset: statsmodels/fair
     formula: I(affairs > 0) ~ .
     replicates: 10
+    holdouts: 3
     options: &many-rows # shorter runs where a draw is dear
       direct: { draws: 2000 }
       direct-moments: { proposals: 20000 }
-      mcmcpack: { draws: 2000 }
-      bayesm: { draws: 2000 }
+      mcmcpack: { draws: 1500, burn_in: 50 }
+      bayesm: { draws: 1500, burn_in: 300 }
       nuts: { draws: 1000 }
   - name: default
     label: Default
     dataset: ISLR/Default
     formula: default ~ student + balance + income
     replicates: 10
+    holdouts: 3
     options: *many-rows
   - name: brca
     dataset: dslabs/brca
@@ -63,21 +65,20 @@ scenarios:
     standardise: true
     prior: { sd: 1 }
     replicates: 10
-    options: &many-columns
-      nuts: { draws: 2000 }
+    holdouts: 3
   - name: fertility
     label: Fertility
     dataset: AER/Fertility
     formula: morekids ~ I(gender1 == gender2) + age + afam + hispanic + other + work
-    replicates: 5
+    replicates: 4
     holdouts: 2
     options:
       direct: { draws: 1000, proposals: 2000 }
       direct-moments: { proposals: 2000 }
       gibbs: { draws: 1000, burn_in: 20 }
       px-gibbs: { draws: 1000, burn_in: 20 }
-      mcmcpack: { draws: 300, burn_in: 20 }
-      bayesm: { draws: 300, burn_in: 30 }
+      mcmcpack: { draws: 150, burn_in: 10 }
+      bayesm: { draws: 150, burn_in: 20 }
       nuts: { draws: 1000 }
   - name: correlated
     synthetic: { n: 200, p: 10, correlation: 0.8, scale: 100 }
@@ -86,13 +87,13 @@ scenarios:
     label: 25 columns
     synthetic: { n: 1000, p: 25 }
     replicates: 10
-    options: *many-columns
+    holdouts: 3
   - name: p50
     label: 50 columns
     synthetic: { n: 200, p: 50 }
     prior: { sd: 1 }
     replicates: 10
-    options: *many-columns
+    holdouts: 3
   - name: wide
     synthetic: { n: 50, p: 500 }
     prior: { sd: 1 }
@@ -102,13 +103,13 @@ scenarios:
       direct: { draws: 2000, proposals: 100000 }
       mcmcpack: { draws: 100, burn_in: 10 } # it inverts a p x p matrix in every sweep
       bayesm: { draws: 2000 }
-      nuts: { draws: 2000 }
 
 studies:
   map: {}
   budget:
     scenarios: [weak, spector, mroz]
     methods: [direct, gibbs, mcmcpack, radial, importance, laplace, ep]
+    draws: [100, 1000, 10000, 50000]
   scaling: {}
   small_sample: {}
   closed_form:

@@ -20,7 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     for line in found.differences:
         print(f"DIFFERS: {line}")
     print(
-        f"{found.compared} values compared, {len(found.differences)} differences, {len(found.passed_over)} rows not compared."
+        f"{found.compared} values compared, {len(found.differences)} differences, {len(found.passed_over)} rows not "
+        "compared."
     )
     return 1 if found.differences else 0
 
@@ -37,7 +38,5 @@ def _committed(revision: str, folder: Path) -> Path:
             if name.endswith(".csv"):
                 (folder / name).write_bytes(git("show", f"{tree}:{name}"))
     except (OSError, subprocess.CalledProcessError):
-        raise InputError(
-            f"{revision} is neither a folder nor a git revision that holds results/. Use --against DIR."
-        ) from None
+        raise InputError(f"{revision} is no folder, nor a git revision with results/. Use --against DIR.") from None
     return folder

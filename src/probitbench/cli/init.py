@@ -19,6 +19,11 @@ from probitbench.cli.init import shipped
 
 
 include: shipped("Snakefile")
+
+
+rule everything:
+    input:
+        rules.all.input,
 """
 
 

@@ -128,6 +128,12 @@ def _design(terms: Any, frame: pd.DataFrame) -> tuple[Array, tuple[str, ...]]:
     frame = frame.assign(
         **{name: frame[name].cat.remove_unused_categories() for name in frame.select_dtypes("category")}
     )
+    whole = [
+        name
+        for name in frame.select_dtypes("float")
+        if f"C({name}" in str(terms).replace("`", "") and not (frame[name] % 1).any()
+    ]
+    frame = frame.astype(dict.fromkeys(whole, "int64"))  # so that a level is named 2, not 2.0
     check_size(len(frame), max(1, sum(_width(term, frame) for term in terms)))
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):

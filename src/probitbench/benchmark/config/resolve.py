@@ -133,12 +133,12 @@ def _contestant(source: Source, method: Method, draws: int, overrides: Mapping[s
 
 
 def _expand(source: Source, config: Config, scenario: Scenario, place: Place) -> Iterator[Case]:
-    _check_methods(source, scenario.methods or [], [*place, "methods"])
     shared = {method.name: method for method in config.methods}
     methods = [
         shared.get(each.name, each) if each.model_fields_set == {"name"} else each
         for each in scenario.methods or config.methods
     ]
+    _check_methods(source, methods, [*place, "methods"])
     settings = {key: getattr(config if getattr(scenario, key) is None else scenario, key) for key in _SETTINGS}
     draws, contestants = settings.pop("draws"), {}
     for name in scenario.options:

@@ -53,8 +53,8 @@ class Scaling(Section):
     base_n: Rows = 2000
     base_p: Columns = 5
     prior_sd: Positive = 2.5
-    draws: Draws = 4000
-    replicates: Replicates = 8
+    draws: Draws = 2000
+    replicates: Replicates = 6
     reference_effort: Effort = 0.5
 
 

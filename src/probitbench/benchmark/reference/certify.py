@@ -51,7 +51,10 @@ def make_reference(problem: Problem, rng: np.random.Generator, effort: float = 1
     name, batches = weighted_batches(target, hint, rng, size, _BATCHES)
     weighted = _pool(name, target, batches, centre, scale, rng)
     best, other = sorted([weighted, chain], key=lambda each: (not each.sound, each.error))
-    gaps = np.abs([best.mean - other.mean, np.diag(best.cov - other.cov)]) / np.hypot(best.errors, other.errors)
+    rounding = 1e-10 * np.array([scale, scale**2])  # a coefficient that the data never touch has no Monte Carlo error
+    gaps = np.abs([best.mean - other.mean, np.diag(best.cov - other.cov)]) / (
+        np.hypot(best.errors, other.errors) + rounding
+    )
     agree = gaps.max() < -stdtrit(_BATCHES - 1, _FALSE_ALARMS / (2 * gaps.size))
     reference = Reference(
         mean=best.mean,

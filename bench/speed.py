@@ -1,0 +1,217 @@
+"""`make bench`: speed and memory against their targets, as ratios from one run. Run nothing else meanwhile.
+
+Rivals take turns, and each figure is a median over the rounds. Times include set-up and leave out
+imports, compilation and diagnostics. The table is printed and written to the file given, if any.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from probitbench.benchmark import provenance
+from probitbench.benchmark.contestant import timed
+from probitbench.benchmark.sources import load_source
+from probitbench.data.synthetic import Design
+from probitbench.errors import NotInstalledError, SeparationError
+from probitbench.kernels.likelihood import log_likelihood
+from probitbench.methods.fitting import one_blas_thread, runner
+from probitbench.model.prior import Gaussian
+from probitbench.model.problem import Problem, make_problem
+from probitbench.model.summary import diagnose, summarise
+from probitbench.report.formats import to_markdown
+from probitbench.report.tables import Table
+from probitbench.report.text import number
+
+ROUNDS = 5
+REAL = {
+    "spector": ("statsmodels/spector", "GRADE ~ GPA + TUCE + PSI"),
+    "mroz": ("wooldridge/mroz", "inlf ~ nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"),
+    "fair": ("statsmodels/fair", "I(affairs > 0) ~ ."),
+}
+Rate = Callable[[int], float]  # from a seed
+Line = list[str]
+
+
+def real(name: str) -> Problem:
+    data = load_source({"dataset": REAL[name][0], "formula": REAL[name][1], "standardise": False})
+    return make_problem(data.X, data.y)
+
+
+def synthetic(n: int, p: int, prior: Gaussian | None = None) -> Problem:
+    data = Design(n, p).simulate(np.random.default_rng(0))
+    return make_problem(data.X, data.y, prior)
+
+
+def rate(problem: Problem, method: str, count: int | None = None, **options: int) -> Rate:
+    """`count` a second or, without it, the method's reported ESS a second."""
+
+    def measure(seed: int) -> float:
+        estimate = timed(runner(method, options), problem, np.random.default_rng(seed))
+        return (count or diagnose(summarise(estimate, method, problem.names), estimate).ess) / estimate.seconds
+
+    return measure
+
+
+def clocked(work: Callable[[], object], count: float) -> Rate:
+    def measure(_: int) -> float:
+        with one_blas_thread():
+            start = time.perf_counter()
+            work()
+            return count / (time.perf_counter() - start)
+
+    return measure
+
+
+def medians(*rates: Rate) -> np.ndarray:
+    """The first round only warms up."""
+    return np.median([[each(seed) for each in rates] for seed in range(ROUNDS + 1)][1:], axis=0)
+
+
+def line(what: str, ours: float, rival: float, least: float | None = None, most: float | None = None) -> Line:
+    ratio = ours / rival
+    target = f"≥ {least:g}" if least else f"≤ {most:g}" if most else ""
+    met = ratio >= (least or 0) and ratio <= (most or np.inf)
+    return [what, number(ours, 3), number(rival, 3), number(ratio, 3), target, target and ("met" if met else "MISSED")]
+
+
+def numpy_direct(problem: Problem, proposals: int, draws: int) -> np.ndarray:
+    """Algorithm 3.1 in plain vectorised NumPy, in batches that fit the cache."""
+    rng, (basis, triangle) = np.random.default_rng(0), np.linalg.qr(problem.signed_design)
+    projections = []
+    for _ in range(proposals // 200):
+        z = np.abs(rng.standard_normal((200, problem.n)))
+        projections.append(z @ basis / np.sqrt(np.einsum("ij,ij->i", z, z))[:, None])
+    g = np.vstack(projections)
+    q = 1 - np.sum(g**2, axis=1)
+    weights = (q / q.min()) ** (-problem.n / 2)
+    chosen = rng.choice(len(q), draws, p=weights / weights.sum())
+    centre = g[chosen] * np.sqrt(rng.chisquare(problem.n, draws) / q[chosen])[:, None]
+    return np.linalg.solve(triangle, (centre + rng.standard_normal(centre.shape)).T).T
+
+
+def against_r() -> Iterator[Line]:
+    mroz, sweeps = real("mroz"), partial(rate, count=20_000, draws=20_000, burn_in=0)
+    yield line(
+        "gibbs against MCMCprobit on mroz, sweeps/s", *medians(sweeps(mroz, "gibbs"), sweeps(mroz, "mcmcpack")), 5
+    )
+    for name, length, target in (("spector", 100_000, 60), ("mroz", 20_000, 100), ("fair", 5000, 300)):
+        problem = real(name)
+        long, short, rival = medians(
+            *(rate(problem, "radial", draws=size) for size in (10**6, 10**4)), rate(problem, "mcmcpack", draws=length)
+        )
+        yield line(f"radial (a million draws) against MCMCprobit on {name}, ESS/s", long, rival, target)
+        yield line(f"radial (10,000 draws) against MCMCprobit on {name}, ESS/s", short, rival)
+    problem = synthetic(1000, 25)
+    found = medians(rate(problem, "importance", draws=2**17), rate(problem, "mcmcpack", draws=10_000))
+    yield line("importance against MCMCprobit at 1,000 x 25, ESS/s", *found, 30)
+
+
+def against_ourselves() -> Iterator[Line]:
+    mroz, size = real("mroz"), 100_000
+    found = medians(
+        rate(mroz, "direct", size, proposals=size, draws=10_000),
+        clocked(lambda: numpy_direct(mroz, size, 10_000), size),
+    )
+    yield line("direct against NumPy on mroz, proposals/s", *found, 2)
+    wide = synthetic(50, 500, Gaussian(sd=1))
+    ours, *chains = medians(
+        rate(wide, "tilting", draws=20_000), *(rate(wide, "gibbs", draws=5000, thin=thin) for thin in (10, 100))
+    )
+    yield line("tilting against gibbs (the better of thin 10 and 100) at 50 x 500, ESS/s", ours, max(chains), 10)
+    for method, problem, where, draws in (
+        ("radial", mroz, "on mroz", 4 * 10**6),
+        ("importance", synthetic(1000, 25), "at 1,000 x 25", 2**18),
+        ("tilting", wide, "at 50 x 500", 10**5),
+    ):
+        found = medians(*(rate(problem, method, draws, draws=draws, threads=threads) for threads in (2, 1)))
+        yield line(f"{method} {where}, two threads against one, draws/s", *found, 1.7)
+    rows, points = (
+        mroz.signed_design / np.linalg.norm(mroz.X, axis=0),
+        np.random.default_rng(0).normal(size=(8192, 8)) * 5,
+    )
+    cells = len(rows) * len(points)
+    found = medians(
+        clocked(lambda: log_likelihood(rows, np.zeros(753), np.ones(753), points), cells),
+        clocked(lambda: [log_ndtr(block @ rows.T).sum(axis=1) for block in np.split(points, 128)], cells),
+    )
+    yield line("the log-likelihood kernel against SciPy at p = 8, ns a row and draw", *1e9 / found)
+
+
+def growth() -> Iterator[Line]:
+    problems = [synthetic(n, 10) for n in (10**6, 10**5)]
+    if not timed(runner("auto", {"draws": 10_000}), problems[0], np.random.default_rng(0)).exact:
+        raise SystemExit("auto's draws at a million rows are not exact.")
+    found = medians(*(rate(problem, "auto", 1, draws=10_000) for problem in problems))
+    yield line("auto, 10,000 exact draws at p = 10: a million rows against 100,000, seconds", *1 / found, most=10)
+
+    def refuse(problem: Problem) -> None:
+        try:
+            runner("auto", {"draws": 1})(problem, np.random.default_rng(0))
+        except SeparationError:
+            return
+        raise SystemExit("Separated data were not refused.")
+
+    separated = [make_problem(each.X, each.X[:, 1] + each.X[:, 2] > 0) for each in problems]
+    found = medians(*(clocked(partial(refuse, problem), 1) for problem in separated))
+    yield line("refusing separated data at p = 10: a million rows against 100,000, seconds", *1 / found, most=10)
+
+
+def memory() -> Iterator[Line]:
+    def megabytes(*arguments: object) -> list[float]:
+        command = [sys.executable, str(Path(__file__).with_name("memory.py")), *map(str, arguments)]
+        return [float(word) for word in subprocess.run(command, capture_output=True, check=True).stdout.split()]
+
+    yield line(
+        "direct, a million proposals at 10,000 x 10: the whole process against 500 MB",
+        megabytes("direct", 10**4, 10**6)[1],
+        500,
+        most=1,
+    )
+    before, peak = megabytes("auto", 10**6)
+    yield line(
+        "auto at a million x 10: MB beyond the interpreter, data included, against the design",
+        peak - before,
+        80,
+        most=5,
+    )
+
+
+def main() -> None:
+    lines, notes = [], ""
+    for part in (against_r, against_ourselves, growth, memory):
+        try:
+            for each in part():
+                lines.append(each)
+                print(*each, sep="  ", file=sys.stderr)
+        except NotInstalledError as error:
+            notes = f" The comparisons with MCMCprobit did not run: {error}"
+    facts = provenance.environment()
+    versions = ", ".join(f"{name} {facts['versions'][name]}" for name in ("python", "numpy", "scipy", "numba"))
+    caption = (
+        f"From `make bench`: medians of {ROUNDS} rounds, on {facts['processor']}, commit {facts['commit']}, "
+        f"{versions}.{notes}"
+    )
+    text = to_markdown(
+        Table(
+            "speed",
+            "Speed and memory",
+            caption.replace("`", ""),
+            ["Comparison", "Ours", "Rival", "Ratio", "Target", ""],
+            "lrrrrl",
+            lines,
+        )
+    )
+    print(text)
+    for path in sys.argv[1:]:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

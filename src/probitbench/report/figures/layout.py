@@ -1,0 +1,85 @@
+"""Set a figure's panels on pages, at a journal's double and single column widths."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from probitbench.report.figures.style import SETTINGS
+from probitbench.storage import whole
+
+DOUBLE, SINGLE = 6.9, 3.35  # inches
+_TALLEST = 7.2
+Panel = Callable[[Axes], Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figure:
+    name: str
+    title: str
+    caption: str
+    source: str  # the CSV that holds its numbers
+    panels: Sequence[Panel]
+    height: float  # of a panel
+    columns: tuple[int, int] = (3, 1)  # the most, at each width
+    legend: Sequence[Any] = ()
+    xlabel: str = ""
+    shared_rows: bool = False  # y tick labels in the first column only
+
+
+@dataclass(frozen=True)
+class Drawn:
+    figure: Figure
+    double: list[Path]  # a PDF for each page, with a PNG beside it
+    single: list[Path]
+
+
+def draw(figure: Figure, folder: Path) -> Drawn:
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from font")
+        double = _pages(figure, DOUBLE, figure.columns[0], folder, ("pdf", "png"))
+        return Drawn(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
+
+
+def _pages(figure: Figure, width: float, most_columns: int, folder: Path, kinds: Sequence[str]) -> list[Path]:
+    columns = min(most_columns, len(figure.panels))
+    size = columns * max(1, int(_TALLEST / figure.height))
+    paths = []
+    for page, start in enumerate(range(0, len(figure.panels), size), 1):
+        canvas = _page(figure, figure.panels[start : start + size], width, columns)
+        paths.append(folder / f"{figure.name}{f'-{page}' if page > 1 else ''}.pdf")
+        for kind in kinds:
+            with whole(paths[-1].with_suffix(f".{kind}")) as partial:
+                canvas.savefig(
+                    partial, format=kind, dpi=170, metadata={"CreationDate": None} if kind == "pdf" else None
+                )
+            canvas.set_layout_engine("none")
+    return paths
+
+
+def _page(figure: Figure, panels: Sequence[Panel], width: float, columns: int) -> Canvas:
+    rows = math.ceil(len(panels) / columns)
+    longest = max((len(each.get_label()) for each in figure.legend), default=0)
+    across = max(1, min(len(figure.legend), int(width / (0.5 + 0.055 * longest))))
+    legend_rows = math.ceil(len(figure.legend) / across)
+    canvas = Canvas(figsize=(width, rows * figure.height + 0.15 * legend_rows + 0.25), layout="constrained")
+    grid = canvas.add_gridspec(rows, columns)
+    for index, panel in enumerate(panels):
+        axes = canvas.add_subplot(grid[divmod(index, columns)])
+        panel(axes)
+        if figure.shared_rows and index % columns:
+            axes.tick_params(labelleft=False)
+    if figure.xlabel:
+        canvas.supxlabel(figure.xlabel)
+    if figure.legend:
+        ncols = math.ceil(len(figure.legend) / legend_rows)
+        canvas.legend(
+            handles=figure.legend, loc="outside upper center", ncols=ncols, columnspacing=1.2, handletextpad=0.4
+        )
+    return canvas

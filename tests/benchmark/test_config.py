@@ -1,0 +1,102 @@
+import json
+
+import pytest
+from commands import ROOT
+
+import probitbench as pb
+from probitbench.benchmark.config.resolve import resolve_config
+from probitbench.benchmark.plan import make_plan
+
+SMALL = "scenarios:\n  - name: a\n    synthetic: {n: 20, p: 2}\n"
+SPECTOR = "scenarios:\n  - name: a\n    dataset: statsmodels/spector\n    formula: GRADE ~ GPA\n"
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text):
+        (tmp_path / "config.yaml").write_text(text)
+        (tmp_path / "mine.py").write_text("def sample(): ...")
+        return tmp_path / "config.yaml"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("replicate: 3\n" + SMALL, r"line 1, replicate: .* Did you mean 'replicates'"),
+        (
+            SMALL.replace("p: 2", "p: 2, singal: 1"),
+            r"line 3, scenarios\[0\].synthetic.singal: .* Did you mean 'signal'",
+        ),
+        (SMALL + "methods: [mle, gibs]", r"line 4, methods\[1\]: .* Did you mean 'gibbs'"),
+        (SMALL + "methods: [{name: direct, proposal: 9}]", "Did you mean 'proposals'"),
+        (SMALL + "methods: [gibbs, gibbs]", "twice"),
+        (SMALL + "methods: [gibbs, {name: gibbs, thin: 2}]", "used twice"),
+        (SMALL + "methods: [{name: gibbs, threads: 2}]", "one thread"),
+        (SMALL + "methods: [{name: m, function: 'absent.py:f'}]", "a file that exists"),
+        (SMALL + "methods: [{name: m, function: 'mine.py:sampel'}]", "Did you mean 'sample'"),
+        (SMALL + "    options: {gibs: {thin: 2}}", "line 4.*Did you mean 'gibbs'"),
+        (SMALL + "studies: {mpa: {}}", "Did you mean 'map'"),
+        (SMALL + "studies: {budget: {scenarios: [aa]}}", r"budget.scenarios\[0\]: .* Did you mean 'a'"),
+        (SPECTOR.replace("spector", "specter"), "line 3.*Did you mean 'statsmodels/spector'"),
+        (SPECTOR.replace("GPA", "GAP"), "line 4.*Did you mean 'GPA'"),
+        (SPECTOR.replace("dataset", "file"), "line 3.*no file"),
+        (SPECTOR + "    synthetic: {n: 5, p: 1}", "exactly one of"),
+        (SMALL + "    formula: y ~ x", "no effect"),
+        ("seed: 1\nseed: 2\n" + SMALL, "line 2: The key 'seed' is given twice"),
+        (SMALL + "    prior: {<<: {mean: 0}, sd: 1, sd: 2}", "'sd' is given twice"),
+        (SMALL + "  - {name: A, synthetic: {n: 9, p: 1}}", "line 4.*used twice"),
+        *(
+            (SMALL.replace("name: a", f"name: '{name}'"), "not safe")
+            for name in ("../up", "a/b", "a b", "-x", "$(id)", "{x}")
+        ),
+        (SMALL.replace("n: 20", "n: [20, 20]"), "listed twice"),
+        (SMALL.replace("n: 20", "n: 2.5"), "integer"),
+        (SMALL.replace("n: 20", "n: yes"), "A number is needed"),
+        (SMALL.replace("n: 20, ", ""), r"synthetic.n: This key is required"),
+        (SMALL + "    prior: {sd: -1}", "line 4.*positive"),
+        (SMALL + "    prior: {sd: [1, 2, 3]}", "line 4.*3 entries"),
+        (SMALL.replace("n: 20, p: 2", "n: 1e8, p: 100"), "the limits are"),
+        (SMALL.replace("20", str(list(range(1, 100)))).replace("p: 2", f"p: {list(range(1, 50))}"), "4,851 scenarios"),
+        ("draws: 1e12\n" + SMALL, "less than or equal to 100000000"),
+        ("format_version: 2\n" + SMALL, "Upgrade probitbench"),
+        ("", "must hold keys"),
+        ("scenarios:\n\t- a", "line 2"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_fault_is_named_with_its_place(written, text, message):
+    with pytest.raises(pb.InputError, match=message):
+        resolve_config(written(text))
+
+
+def test_sweeps_numbers_and_overrides(written):
+    text = """
+methods: [{name: direct, proposals: 1e6}, {name: thinned, method: gibbs, options: {thin: 5}}]
+scenarios:
+  - &first {name: s, synthetic: {n: [20, 1e3], p: 3}, draws: 2e3, options: {thinned: {burn_in: 7}}}
+  - {<<: *first, name: t, methods: [thinned], synthetic: {n: 5, p: 1}}
+"""
+    cases = resolve_config(written(text)).cases
+    assert list(cases) == ["s-n20", "s-n1000", "t"]
+    assert cases["s-n1000"].contestants["direct"]["options"] == {"draws": 2000, "proposals": 1_000_000}
+    assert cases["t"].contestants == {
+        "thinned": {"name": "thinned", "method": "gibbs", "options": {"draws": 2000, "thin": 5, "burn_in": 7}}
+    }
+
+
+def test_a_job_sees_only_its_own_slice(written):
+    before = make_plan(written(SMALL + "studies: {small_sample: {n: [10]}}")).jobs
+    wider = SMALL.replace("scenarios:", "scenarios:\n  - {name: b, synthetic: {n: 9, p: 1}}")
+    after = make_plan(
+        written(wider + "methods: [mle, gibbs, ep, direct, direct-moments]\nstudies: {small_sample: {n: [20, 10]}}")
+    ).jobs
+    assert [output for output in before if before[output].spec != after[output].spec] == ["results/summary.csv"]
+    assert not any("studies" in output for output in make_plan(written(SMALL)).jobs)
+
+
+@pytest.mark.parametrize("name", ["config.yaml", "configs/quick.yaml", "configs/publication.yaml"])
+def test_shipped_configs_are_valid(name):
+    jobs = make_plan(ROOT / name).jobs
+    assert json.loads(jobs["work/runs/spector/direct.json"].spec)["contestant"]["method"] == "direct"

@@ -1,0 +1,96 @@
+"""Every study at a small size, from the plan to the report, with a label that is hard to typeset."""
+
+import importlib
+import json
+import re
+import shutil
+import subprocess
+from contextlib import chdir
+from pathlib import Path
+
+import pytest
+from commands import run
+
+from probitbench.benchmark.compare import compare
+from probitbench.benchmark.plan import make_plan
+from probitbench.benchmark.provenance import environment
+from probitbench.storage import read_table, write_json
+
+LABEL = "50% & <b>_x $a^{ #~\\ é"
+CONFIG = f"""
+replicates: 6
+draws: 2000
+holdouts: 3
+reference_effort: 0.02
+methods: [direct, gibbs, radial, {{name: narrow, function: "narrow.py:sample"}}]
+scenarios:
+  - {{name: weak_1.0, label: '{LABEL}', synthetic: {{n: 10, p: 2, signal: 0}}, prior: {{sd: 0.5}}}}
+  - {{name: vaso, dataset: robustbase/vaso, formula: Y ~ log(Volume) + log(Rate)}}
+studies:
+  map: {{n: [8, 200], signal: [0, 2], p: [], prior_sd: [], base_p: 2, datasets: 2,
+        replicates: 4, proposals: 5000, draws: 1000, reference_effort: 0.005}}
+  budget: {{scenarios: [vaso], methods: [radial, laplace], draws: [100, 10000], replicates: 10}}
+  scaling: {{methods: [radial], n: [100, 3000], p: [], prevalence: [], replicates: 2,
+            draws: 100, reference_effort: 0.01}}
+  small_sample: {{n: [15], datasets: 80, draws: 500}}
+  closed_form: {{scenarios: [weak_1.0], proposals: 20000, draws: [200], replicates: 20}}
+  calibration: {{methods: [radial, narrow], datasets: 300, draws: 200}}
+  exactness: {{datasets: 3, proposals: 100000, reference_effort: 0.02}}
+"""
+NARROW = """
+import probitbench as pb
+
+def sample(problem, rng, draws):
+    result = pb.fit(problem.X, problem.y, "radial", problem.prior, draws, rng)
+    return (result.draws + result.mean) / 2
+"""
+
+
+def test_the_studies_find_what_is_known_and_the_report_sets_it(tmp_path):
+    (tmp_path / "config.yaml").write_text(CONFIG)
+    (tmp_path / "narrow.py").write_text(NARROW)
+    with chdir(tmp_path):
+        for output, job in make_plan(Path("config.yaml")).jobs.items():
+            spec = json.loads(job.spec)
+            if (content := importlib.import_module(spec["module"]).run(spec)) is not None:
+                write_json(output, {**content, "environment": environment()})
+    results = tmp_path / "results"
+    check_studies({path.stem: read_table(path) for path in results.glob("*.csv")})
+    same = compare(results, results)
+    assert same.compared > 200 and not same.differences
+
+    page = (results / "report.html").read_text()
+    assert "50% &amp; &lt;b&gt;_x" in page and "<b>" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
+    figures = {path.stem for path in (tmp_path / "figures").glob("*.pdf")}
+    assert len(figures) == 18 and figures == {path.stem for path in (tmp_path / "figures/single").glob("*.pdf")}
+    assert all(
+        f'id="figure-{name}"' in page and b"/FontFile2" in (tmp_path / f"figures/{name}.pdf").read_bytes()
+        for name in figures
+    )
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("All passed, but pdflatex and pdftotext are needed to compile the sample article.")
+    for command in (["pdflatex", "-halt-on-error"], ["bibtex"], ["pdflatex", "-halt-on-error"]):
+        subprocess.run([*command, "article"], cwd=results, check=True, capture_output=True, stdin=subprocess.DEVNULL)
+    assert re.search(r"50% & <b>.x \$a", run("pdftotext", "-l", 3, "article.pdf", "-", cwd=results).stdout)
+    assert "Overfull" not in (results / "article.log").read_text(errors="replace")
+
+
+def check_studies(tables):
+    summary = tables["summary"].set_index(["scenario", "method"])
+    assert summary.loc[("vaso", "direct"), "ess_realised"] < 5 < 500 < summary.loc[("vaso", "radial"), "ess_realised"]
+    assert (
+        summary.loc[("vaso", "radial"), "test_accuracy"] > 0.6 and summary.loc[("weak_1.0", "radial"), "coverage"] > 0.6
+    )
+    direct = tables["map"].query("method == 'direct'").set_index(["value", "n"])["mean_error"]
+    assert direct[0, 200] < 0.2 and direct[2, 200] > 2
+    radial = tables["budget"].query("method == 'radial'")["mean_error"]
+    assert 5 < radial.iloc[0] / radial.iloc[1] < 20 and len(tables["budget"]) == 3
+    assert tables["scaling"]["peak_megabytes"].is_monotonic_increasing
+    small = tables["small_sample"].set_index(["estimator", "subset"])
+    assert small.loc[("bayes-gaussian", "all"), "used"] == 80
+    assert small.loc[("mle", "overlapping"), "used"] == round(80 * (1 - small["separated"].iloc[0])) < 80
+    assert small.loc[("bayes-flat", "overlapping"), "bias"] > small.loc[("mle", "overlapping"), "bias"]
+    p_values = tables["calibration"].groupby("method")["p_value"].min()
+    assert p_values["narrow"] < 1e-6 and p_values["radial"] > 1e-3
+    verdicts = list(tables["verdicts"]["verdict"])
+    assert [verdicts[i] for i in (0, 2, 3, 4)] == ["Supported"] * 4

@@ -1,0 +1,89 @@
+"""Hard problems: who declines, what `auto` picks, and that a long run can be watched and stopped."""
+
+import fcntl
+import os
+import pty
+import select
+import signal
+import struct
+import subprocess
+import sys
+import termios
+
+import numpy as np
+import pytest
+from known import simulated
+
+import probitbench as pb
+from probitbench.benchmark.reference.certify import make_reference
+from probitbench.model.problem import make_problem
+
+UNIT = pb.Gaussian(sd=1)
+
+
+@pytest.mark.parametrize(
+    ("method", "shape", "prior"),
+    [
+        ("radial", (200, 50), UNIT),
+        ("radial", (300, 250), UNIT),
+        ("tilting", (200, 50), UNIT),
+        ("tilting", (5000, 3), UNIT),
+        ("tilting", (30, 3), pb.Gaussian(sd=1e8)),
+    ],
+)
+def test_a_hopeless_sampler_names_another(method, shape, prior):
+    with pytest.raises(pb.HopelessError, match="Use method="):
+        pb.fit(*simulated(*shape), method, prior, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "prior", "picked"),
+    [
+        ((500, 5), None, "radial"),
+        ((30, 100), UNIT, "tilting"),
+        ((200, 50), UNIT, "importance"),
+        ((150, 80), pb.Gaussian(sd=3), "px-gibbs"),
+    ],
+)
+def test_auto_picks_says_so_and_is_right(shape, prior, picked):
+    X, y = simulated(*shape)
+    result = pb.fit(X, y, prior=prior, seed=1)
+    assert result.method == picked and f"auto picked {picked}" in result.details["choice"]
+    assert result.exact == (picked in ("radial", "tilting")) == ("not exact" not in result.details["choice"])
+    reference = make_reference(make_problem(X, y, prior), np.random.default_rng(0), effort=0.3)
+    z = (result.mean - reference.mean) / np.hypot(result.mean_se, reference.mean_se)
+    assert np.abs(z).max() < 5
+
+
+def test_importance_warns_where_it_fails():
+    assert "collapsed" in pb.fit(*simulated(50, 500), "importance", UNIT, draws=2000, seed=1).warnings[0]
+
+
+def test_chains_that_disagree_warn():
+    result = pb.fit(*simulated(30, 60), "gibbs", pb.Gaussian(sd=30), draws=402, chains=4, burn_in=0, seed=1)
+    assert result.rhat > 1.1 and "disagree" in result.warnings[-1] and len(result.draws) == 404
+
+
+@pytest.mark.parametrize("call", ['"gibbs", draws=10**6', '"importance", draws=10**6, threads=2'])
+def test_a_long_run_shows_progress_on_a_terminal_and_stops_on_ctrl_c(call):
+    script = f"import probitbench as pb, known; pb.fit(*known.simulated(100_000, 3), {call})"
+    screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    path = os.path.dirname(os.path.dirname(__file__))
+    child = subprocess.Popen(
+        [sys.executable, "-c", script],
+        stderr=terminal,
+        cwd=path,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        shown = b""
+        while b"%|" not in shown and select.select([screen], [], [], 120)[0]:
+            shown += os.read(screen, 4096)
+        assert b"%|" in shown
+        child.send_signal(signal.SIGINT)
+        assert child.wait(30) == -signal.SIGINT
+    finally:
+        child.kill()
+        os.close(screen)
+        os.close(terminal)

@@ -1,0 +1,116 @@
+"""What every method owes: the known answers, the exact cases, equivariance and reproducibility."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from known import ANSWERS, data, simulated
+from scipy import special, stats
+
+import probitbench as pb
+
+EXACT, DIRECT = ["radial", "tilting"], ["direct", "direct-moments"]
+GENERAL = ["gibbs", "px-gibbs", "importance", "auto", *EXACT]
+SAMPLERS = GENERAL + DIRECT
+
+
+def applies(method, name):
+    return ("weak" in name or method not in DIRECT) and ("gaussian" in name or method != "tilting")
+
+
+def budget(method):
+    return {"draws": 1_000_000 if method in EXACT else 200_000} | ({"proposals": 1_000_000} if method in DIRECT else {})
+
+
+@pytest.mark.parametrize(("method", "name"), [(m, name) for m in SAMPLERS for name in ANSWERS if applies(m, name)])
+def test_known_answers(method, name):
+    result = ANSWERS[name].fit(method, **budget(method))
+    ANSWERS[name].check(result)
+    assert result.warnings == [] and result.ess > 3000
+    assert result.exact == (method in (*EXACT, "auto"))
+    assert (result.weights is not None) == (method == "importance")
+    assert (result.log_evidence is None) == ("gibbs" in method)
+
+
+@pytest.mark.parametrize(("n", "k"), [(8, 3), (100, 2)])
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_the_beta_case(method, n, k):
+    """With an intercept alone and a N(0, 1) prior, Phi(beta) is Beta(k + 1, n - k + 1)."""
+    n, k = (n // 10 + 5, k) if method in DIRECT else (n, k)
+    result = pb.fit(np.ones((n, 1)), np.arange(n) < k, method, pb.Gaussian(sd=1), seed=2, **budget(method))
+    law = stats.beta(k + 1, n - k + 1)
+    mean = law.expect(special.ndtri)
+    sd = np.sqrt(law.expect(lambda u: (special.ndtri(u) - mean) ** 2))
+    assert abs(result.mean[0] - mean) < 4 * sd / np.sqrt(result.ess)
+    assert abs(result.sd[0] - sd) < 4 * sd / np.sqrt(result.ess)
+    if result.log_evidence is not None:
+        assert abs(result.log_evidence - special.betaln(k + 1, n - k + 1)) < 4 * result.log_evidence_se
+    if result.exact:
+        assert stats.kstest(special.ndtr(result.draws[:, 0]), law.cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_one_row_gives_a_skew_normal(method):
+    """With more columns than rows, a full covariance and, where the method allows, a prior mean."""
+    x, cov = np.array([1.0, -2, 0.5]), np.array([[2, 0.5, 0], [0.5, 1, 0.3], [0, 0.3, 3]])
+    centre = np.zeros(3) if method in DIRECT else np.array([-1, 0.5, 2])
+    result = pb.fit([x], [1], method, pb.Gaussian(centre, cov=cov), seed=3, **budget(method))
+    width = np.sqrt(1 + x @ cov @ x)
+    score, pull = x @ centre / width, cov @ x / width
+    hazard = stats.norm.pdf(score) / stats.norm.cdf(score)
+    expected = cov - np.outer(pull, pull) * hazard * (hazard + score)
+    sd, error = np.sqrt(np.diag(expected)), result.ess**-0.5
+    np.testing.assert_array_less(np.abs(result.mean - centre - pull * hazard) / sd, 4.5 * error)
+    np.testing.assert_array_less(np.abs(result.cov - expected) / np.outer(sd, sd), 8 * error)
+    if result.log_evidence is not None:
+        assert abs(result.log_evidence - special.log_ndtr(score)) < 4 * result.log_evidence_se + 1e-9
+
+
+@pytest.mark.parametrize("method", ["gibbs", "px-gibbs", "radial", "tilting", "importance", "ep", "laplace"])
+def test_a_prior_that_puts_the_data_forty_sd_into_the_tail(method):
+    n, grid = 80, np.linspace(-40.1, -39.5, 4001)
+    log_density = n * special.log_ndtr(grid) + stats.norm.logpdf(grid, -40.1, 0.01)
+    weights = special.softmax(log_density)
+    result = pb.fit(np.ones((n, 1)), np.ones(n), method, pb.Gaussian(-40.1, sd=0.01), draws=20_000, seed=1)
+    assert abs(result.mean[0] - weights @ grid) < 4 * 0.01 / np.sqrt(result.ess or 1e4)
+    if result.log_evidence is not None:
+        expected = special.logsumexp(log_density) + np.log(grid[1] - grid[0])
+        assert abs(result.log_evidence - expected) < 4 * (result.log_evidence_se or 0) + 1e-3
+
+
+@pytest.mark.parametrize("method", [name for name in SAMPLERS if name != "tilting"] + ["mle", "laplace", "ep"])
+@settings(max_examples=8)
+@given(powers=st.lists(st.sampled_from([-8, -1, 0, 3, 8]), min_size=3, max_size=3), seed=st.integers(0, 20))
+def test_rescaling_a_column_changes_nothing_else(method, powers, seed):
+    X, y = simulated(70, 3, seed, signal=0.3)
+    scales = 10.0 ** np.array(powers)
+    plain, scaled = (pb.fit(design, y, method, draws=200, seed=seed) for design in (X, X * scales))
+    np.testing.assert_allclose(scaled.mean * scales, plain.mean, atol=1e-7)
+    np.testing.assert_allclose(scaled.cov * np.outer(scales, scales), plain.cov, atol=1e-7)
+    if plain.log_evidence is not None:
+        assert scaled.log_evidence + np.log(scales).sum() == pytest.approx(plain.log_evidence, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_a_seed_gives_the_same_draws_on_any_number_of_threads(method):
+    options = {"chains": 2} if "gibbs" in method else {}
+    one, two, other = (
+        pb.fit(*data("spector"), method, pb.Gaussian(sd=2.5), 70_000, seed, threads=threads, **options)
+        for seed, threads in ((1, 1), (1, 3), (2, 1))
+    )
+    np.testing.assert_array_equal(one.draws, two.draws)
+    assert np.array_equal(one.mean, two.mean) and not np.array_equal(one.mean, other.mean)
+
+
+@pytest.mark.parametrize("draws", [1, 3, 33])
+@pytest.mark.parametrize("method", [*GENERAL, "direct"])
+def test_few_draws(method, draws):
+    assert pb.fit(*data("weak"), method, pb.Gaussian(sd=1), draws, seed=1).draws.shape == (draws, 2)
+
+
+@pytest.mark.parametrize("method", GENERAL)
+def test_collinear_columns_keep_their_prior_in_the_unseen_direction(method):
+    X, y = data("weak")
+    result = pb.fit(np.c_[X, X[:, 1]], y, method, pb.Gaussian(sd=2), 50_000, seed=1)
+    contrast = np.array([0, 1, -1])
+    assert contrast @ result.cov @ contrast == pytest.approx(8, rel=0.04)

@@ -1,0 +1,71 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from known import data
+from scipy import stats
+
+import probitbench as pb
+from probitbench.model.summary import chain_diagnostics
+from probitbench.model.weights import pareto_k
+
+ONES, Y = np.ones((10, 1)), np.arange(10) < 3
+
+
+@pytest.mark.parametrize("method", ["radial", "importance"])
+def test_intervals_and_predictions_match_the_beta_case(method):
+    result = pb.fit(ONES, Y, method, pb.Gaussian(sd=1), draws=200_000, seed=1)
+    np.testing.assert_allclose(stats.norm.cdf(result.interval(0.9)[0]), stats.beta(4, 8).interval(0.9), atol=0.003)
+    np.testing.assert_allclose(result.predict([[1], [-1]]), [1 / 3, 2 / 3], atol=0.002)
+
+
+def test_a_gaussian_approximation_integrates_and_the_mle_plugs_in():
+    assert pb.fit(ONES, Y, "ep", pb.Gaussian(sd=1)).predict([[1]])[0] == pytest.approx(1 / 3, abs=0.002)
+    assert pb.fit(ONES, Y, "mle").predict([[1]])[0] == pytest.approx(0.3)
+
+
+def test_predict_matches_columns_by_name():
+    X, y = data("weak")
+    frame = pd.DataFrame(X, columns=["one", "x"])
+    result = pb.fit(frame, y, "laplace")
+    np.testing.assert_array_equal(result.predict(frame[["x", "one"]]), result.predict(X))
+    with pytest.raises(ValueError, match="Give the 2 columns"):
+        result.predict(np.ones((3, 5)))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_gets_chains_names_and_weights():
+    result = pb.fit(*data("weak"), "gibbs", draws=400, chains=4, seed=1, names=["one", "x"])
+    beta = result.to_arviz().posterior["beta"]
+    np.testing.assert_array_equal(beta.sel(coefficient="x").values, result.draws[:, 1].reshape(4, 100))
+    weighted = pb.Result(
+        method="m",
+        names=("a",),
+        mean=np.ones(1),
+        cov=np.eye(1),
+        draws=np.array([[0.0], [1.0]]),
+        weights=np.array([0.0, 1]),
+    )
+    assert np.all(weighted.to_arviz().posterior["beta"].values == 1)
+
+
+def test_a_result_survives_pickling():
+    result = pb.fit(*data("weak"), "direct-moments", proposals=1000, seed=1)
+    assert pickle.loads(pickle.dumps(result)).moment([2, 2]) == result.moment([2, 2])
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_k_finds_the_tail_that_it_is_given(shape):
+    assert pareto_k(shape * np.random.default_rng(0).exponential(size=200_000)) == pytest.approx(shape, abs=0.15)
+
+
+def test_chain_diagnostics_against_an_autoregression():
+    noise = np.random.default_rng(0).normal(size=(4, 20_000, 1))
+    for step in range(1, noise.shape[1]):
+        noise[:, step] += 0.8 * noise[:, step - 1]
+    ess, rhat = chain_diagnostics(noise)
+    assert ess == pytest.approx(80_000 / 9, rel=0.15) and rhat < 1.01
+    noise[0] += 2
+    assert chain_diagnostics(noise)[1] > 1.05
+    assert chain_diagnostics(np.ones((1, 1000, 2)))[0] == 1

@@ -1,0 +1,53 @@
+"""The files that must stay in step with one another."""
+
+import re
+import tomllib
+
+import yaml
+from commands import BIN, ROOT, run
+from packaging.requirements import Requirement
+
+import probitbench as pb
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def pins(name):
+    found = [Requirement(line) for line in (ROOT / f"requirements/{name}.lock").read_text().splitlines()]
+    assert all(each.url is None and str(each.specifier).startswith("==") for each in found)
+    return {each.name: str(each.specifier)[2:] for each in found if each.marker is None or each.marker.evaluate()}
+
+
+def test_the_locks_satisfy_the_project():
+    base, extras, optional = pins("base"), pins("extras"), PROJECT["optional-dependencies"]
+    for locked, wanted in (
+        (base, PROJECT["dependencies"] + optional["dev"]),
+        (extras, optional["nuts"] + optional["slurm"]),
+    ):
+        assert all(locked[each.name.lower()] in each.specifier for each in map(Requirement, wanted))
+    assert all(extras.get(name, version) == version for name, version in base.items())
+
+
+def test_conda_installs_the_lock_that_make_does():
+    lock = re.search(r"pip install .* (-r \S+)", (ROOT / "Makefile").read_text())[1]
+    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"] == [lock, "-e ."]
+
+
+def test_one_version():
+    assert PROJECT["version"] == pb.__version__ == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+
+
+def test_the_workflow_is_formatted():
+    assert "unchanged" in run(BIN / "snakefmt", "--check", "Snakefile", "workflow", cwd=ROOT).stderr
+
+
+def test_links_in_the_docs_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [page.parent / link for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    named = [
+        ROOT / name for path in ROOT.glob("src/**/*.py") for name in re.findall(r"docs/[\w-]+\.md", path.read_text())
+    ]
+    generated = (ROOT / "results", ROOT / "figures")  # absent while a run is under way
+    assert links and not [
+        path for path in links + named if not path.exists() and not set(generated) & set(path.resolve().parents)
+    ]

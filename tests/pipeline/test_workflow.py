@@ -1,0 +1,181 @@
+"""The pipeline through the real `snakemake`: faults, resuming, and what reruns."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+from commands import BIN, ROOT, SNAKEMAKE, run, summary, untimed
+
+SAMPLERS = """
+import os, pathlib, time
+import numpy as np
+
+def raises(problem, rng, draws): raise RuntimeError("=bad <news>")
+def hangs(problem, rng, draws): time.sleep(1000)
+def crashes(problem, rng, draws): os.abort()
+def nans(problem, rng, draws): return np.full((draws, problem.p), np.nan)
+
+def waits(problem, rng, draws):
+    if os.path.exists("hold"):
+        pathlib.Path("waiting").write_text(str(os.getpid()))
+        time.sleep(1000)
+    return rng.normal(size=(draws, problem.p))
+"""
+CONFIG = """
+replicates: 3
+draws: 500
+holdouts: 2
+reference_effort: 0.02
+methods: [gibbs, {name: waits, function: "my samplers.py:waits"}]
+scenarios:
+  - {name: mine, file: my data.csv, formula: y ~ x, label: "it's {a} $(touch ran) `touch ran`"}
+"""
+DATA = "y,x\n" + "".join(f"{int(i % 3 == 0)},{i}\n" for i in range(30))
+
+
+def project(folder, config=CONFIG):
+    folder.mkdir()
+    for name, text in {"config.yaml": config, "my samplers.py": SAMPLERS, "my data.csv": DATA}.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def planned(folder, **environment):
+    """The first output of each job that would run."""
+    done = run(*SNAKEMAKE, "--dry-run", cwd=folder, **environment)
+    return set(re.findall(r"^ +output: ([^,\n]+)", done.stdout + done.stderr, re.MULTILINE)) - {"results/report.html"}
+
+
+def alive(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout
+    return bool(state.strip()) and "Z" not in state
+
+
+def test_a_killed_run_resumes_to_the_same_numbers_and_then_reruns_only_what_changed(tmp_path):
+    whole, killed = project(tmp_path / "one core"), project(tmp_path / "two cores")
+    run(*SNAKEMAKE, "--cores", 1, "results/summary.csv", cwd=whole)
+
+    (killed / "hold").touch()
+    pipeline = subprocess.Popen(SNAKEMAKE, cwd=killed, start_new_session=True, stderr=subprocess.DEVNULL)
+    try:
+        while not ((killed / "waiting").exists() and (pid := (killed / "waiting").read_text())):
+            assert pipeline.poll() is None
+            time.sleep(0.1)
+        assert "Another run is using this folder" in run(*SNAKEMAKE, cwd=killed, status=1).stderr
+    finally:
+        os.killpg(pipeline.pid, signal.SIGKILL)
+        pipeline.wait()
+    assert all("environment" in json.loads(path.read_text()) for path in killed.glob("work/**/*.json"))
+    assert not (killed / "work/runs/mine/waits.json").exists() and not (killed / "results/summary.csv").exists()
+    (killed / "hold").unlink()
+    run(*SNAKEMAKE, "--cores", 2, cwd=killed)
+    assert not alive(pid) and not (killed / "ran").exists()
+    pd.testing.assert_frame_equal(untimed(killed), untimed(whole))
+
+    gibbs, waits, tables = "work/runs/mine/gibbs.json", "work/runs/mine/waits.json", "results/summary.csv"
+    assert planned(killed) == set()
+    shutil.copytree(ROOT / "src/probitbench", tmp_path / "edited/probitbench")
+    with (tmp_path / "edited/probitbench/methods/gibbs.py").open("a") as source:
+        source.write("# an edit\n")
+    assert planned(killed, PYTHONPATH=str(tmp_path / "edited")) == {gibbs, tables}
+    (killed / "config.yaml").write_text(CONFIG + "  - {name: new, synthetic: {n: 9, p: 1}}\n")
+    (killed / "my samplers.py").write_text(SAMPLERS + "# an edit\n")
+    assert {output for output in planned(killed) if "new" not in output} == {waits, tables}
+    (killed / "my data.csv").write_text(DATA + "1,7\n")
+    assert planned(killed) > {"work/datasets/mine.npz", "work/references/mine.json", gibbs}
+
+    clone = project(tmp_path / "fresh clone")
+    for name in ("results", "figures"):
+        shutil.copytree(killed / name, clone / name)
+    assert planned(clone) == {"work/datasets/mine.npz", "work/references/mine.json", gibbs, waits, tables}
+
+
+def test_a_fault_costs_only_its_own_row(tmp_path):
+    faults = "".join(
+        f"  - {{name: {name}, function: 'my samplers.py:{name}'}}\n" for name in ("raises", "hangs", "crashes", "nans")
+    )
+    scenarios = """
+scenarios:
+  - {name: s, synthetic: {n: 30, p: 2}}
+  - {name: separated, synthetic: {n: 6, p: 4, signal: 50}, methods: [laplace]}
+"""
+    config = (
+        "replicates: 2\ntime_limit: 2\nreference_effort: 0.02\nmethods:\n  - laplace\n  - tilting\n  - mcmcpack\n"
+        + faults
+        + scenarios
+    )
+    folder, without_r = project(tmp_path / "faults", config), tmp_path / "bin"
+    without_r.mkdir()
+    for tool in ("bash", "which"):
+        (without_r / tool).symlink_to(shutil.which(tool))
+    run(*SNAKEMAKE, cwd=folder, PATH=str(without_r))
+    rows = summary(folder)
+    expected = {
+        ("s", "laplace"): ("ok", ""),
+        ("s", "tilting"): ("skipped", "needs a Gaussian prior"),
+        ("s", "mcmcpack"): ("skipped", "apt-get install r-cran-mcmcpack"),
+        ("s", "raises"): ("failed", "RuntimeError: =bad <news>"),
+        ("s", "hangs"): ("timeout", "time_limit of 2 s"),
+        ("s", "crashes"): ("failed", "signal 6"),
+        ("s", "nans"): ("failed", "NaN"),
+        ("separated", "laplace"): ("skipped", "separated"),
+    }
+    assert list(rows.index) == list(expected)
+    for key, (status, reason) in expected.items():
+        assert rows.loc[key, "status"] == status and reason in rows.loc[key, "reason"]
+    assert "=bad &lt;news&gt;" in (folder / "results/report.html").read_text()
+
+
+def test_a_bad_config_stops_before_any_job(tmp_path):
+    folder = project(tmp_path / "bad", CONFIG.replace("y ~ x", "y ~ xx"))
+    done = run(*SNAKEMAKE, cwd=folder, status=2)
+    assert "line 8, scenarios[0].formula: There is no column 'xx'. Did you mean 'x'?" in done.stderr
+    assert "Traceback" not in done.stderr and not (folder / "work").exists()
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_install_outside_the_checkout(tmp_path, origin):
+    source, site, folder = tmp_path / "source", tmp_path / "read only site", tmp_path / "my study"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "work", "build", "results", "figures", "__pycache__")
+    )
+    pip = [BIN / "python", "-m", "pip"]
+    if origin == "wheel":
+        run(*pip, "wheel", "--no-deps", "--no-build-isolation", "--no-index", "-w", tmp_path, source)
+    else:
+        for words in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Source"],
+        ):
+            run("git", *words, cwd=source)
+    wanted = next(tmp_path.glob("*.whl"), f"git+{source.as_uri()}")
+    run(*pip, "install", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, wanted)
+    installed = sorted(site.rglob("*"))
+    run("chmod", "-R", "a-w", site)
+    try:
+        run(site / "bin/probitbench", "init", folder, PYTHONPATH=str(site))
+        only = [] if origin == "wheel" else ["work/references/small.json"]
+        run(BIN / "snakemake", *only, cwd=folder, PYTHONPATH=str(site))
+    finally:
+        run("chmod", "-R", "u+w", site)
+    assert sorted(site.rglob("*")) == installed  # root could have written there
+    commit = json.loads((folder / "work/references/small.json").read_text())["environment"]["commit"]
+    if origin == "git":
+        assert run("git", "rev-parse", "HEAD", cwd=source).stdout.startswith(commit)
+        return
+    rows = summary(folder)
+    assert commit == "unknown" and len(rows) == 10 and (folder / "figures/headline.pdf").exists()
+    assert rows.loc[("spector", "direct"), "status"] == "unreliable"
+    assert (
+        rows.loc[("spector", "radial"), "ess_realised"]
+        > 1500
+        > rows.loc[("spector", "metropolis"), "ess_realised"]
+        > 50
+    )
