@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -142,9 +143,8 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_install_outside_the_checkout(tmp_path, origin):
     source, site, folder = tmp_path / "source", tmp_path / "read only site", tmp_path / "my study"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "work", "build", "results", "figures", "__pycache__")
-    )
+    outputs = {ROOT / name for name in ("work", "build", "results", "figures")}
+    shutil.copytree(ROOT, source, ignore=lambda at, names: [n for n in names if n[0] == "." or Path(at, n) in outputs])
     pip = [BIN / "python", "-m", "pip"]
     if origin == "wheel":
         run(*pip, "wheel", "--no-deps", "--no-build-isolation", "--no-index", "-w", tmp_path, source)

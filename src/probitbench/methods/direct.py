@@ -17,7 +17,8 @@ def direct(
     posterior: Posterior, rng: np.random.Generator, *, draws: int, proposals: int = 100_000, threads: int = 1
 ) -> Estimate:
     directions = propose_directions(posterior, rng, proposals, threads)  # step 1
-    chosen = rng.choice(proposals, size=draws, p=directions.weights)  # steps 2 and 3
+    cumulative = np.cumsum(directions.weights)  # steps 2 and 3; sorted keys search several times faster
+    chosen = rng.permutation(np.searchsorted(cumulative, np.sort(rng.random(draws)) * cumulative[-1]))
     radius = np.sqrt(rng.chisquare(posterior.problem.n, size=(draws, 1)))  # step 4
     gamma = radius * directions.slopes[chosen] + standard_normal(rng, draws, posterior.k)
     beta = np.empty((draws, posterior.problem.p))

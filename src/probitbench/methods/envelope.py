@@ -46,7 +46,8 @@ def build_shells(target: Target) -> tuple[Shells, float]:
     """The envelope, and the log of its integral over the radius."""
     n, k = target.rows.shape
     taylor = _expand(target)
-    knots = np.geomspace(0.7 * np.sqrt(k), 2 * np.sqrt(k) + 5, 24 if n < 500 else 12 if n < 5000 else 6)
+    # Each knot is a pass over the rows, and the more rows, the less the bounds vary with the radius.
+    knots = np.geomspace(0.7 * np.sqrt(k), 2 * np.sqrt(k) + 5, int(np.clip(200 / n**0.3, 3, 24)))
     edges = np.linspace(0, knots[-1], _SHELLS + 1)[1:]
     bounds = _knot_bounds(target, knots)
     for _ in range(_ROUNDS):

@@ -7,7 +7,7 @@ Pareto k and Kish's ESS say so.
 """
 
 import math
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -47,12 +47,12 @@ class _Student:
 def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
     fitted = propagate(posterior, tolerance=0.05)
     proposal = _Student(fitted.mean, fitted.root, _PILOT_FREEDOM)
-    pilot = 2 ** int(np.clip(math.log2(draws) - 3, 8, 14))
     sobol = qmc.Sobol(posterior.k + 1, bits=_BITS, rng=rng)
-    proposal = _adapt(proposal, *_weigh(posterior, proposal, _shifted(sobol, pilot, rng), rng, threads))
-    gamma, log_weights = _weigh(posterior, proposal, _shifted(sobol, draws, rng), rng, threads)
+    pilot = np.empty((2 ** int(np.clip(math.log2(draws) - 3, 8, 12)), posterior.k))
+    log_weights = _weigh(posterior, proposal, sobol, rng, threads, pilot, lambda gamma, _, out: np.copyto(out, gamma))
+    proposal = _adapt(proposal, pilot, log_weights)
     beta = np.empty((draws, posterior.problem.p))
-    posterior.coordinates.write_draws(gamma, rng, beta)
+    log_weights = _weigh(posterior, proposal, sobol, rng, threads, beta, posterior.coordinates.write_draws)
     weights = normalise(log_weights)
     log_evidence, error = log_mean(log_weights, weights)
     size = kish(weights)
@@ -69,34 +69,42 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
     )
 
 
-def _shifted(sobol: qmc.Sobol, size: int, rng: np.random.Generator) -> Array:
-    """The first points under a fresh digital shift, which makes each uniform whatever came before."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*balance properties.*")  # any number of points is unbiased
-        points = sobol.reset().random(size)
-    points *= 2.0**_BITS
-    cells = points.astype(np.int32)
-    cells ^= rng.integers(2**_BITS, size=sobol.d, dtype=np.int32)
-    np.add(cells, 0.5, out=points)
-    points *= 2.0**-_BITS
-    return points
-
-
 def _weigh(
-    posterior: Posterior, proposal: _Student, points: Array, rng: np.random.Generator, threads: int
-) -> tuple[Array, Array]:
-    """The proposal's draws at these uniform points, written over them, and their log weights."""
-    log_weights = np.empty(len(points))
+    posterior: Posterior,
+    proposal: _Student,
+    sobol: qmc.Sobol,
+    rng: np.random.Generator,
+    threads: int,
+    out: Array,
+    write: Callable[[Array, np.random.Generator, Array], None],
+) -> Array:
+    """Pass the proposal's draws to `write`, for `out`, and return their log weights.
 
-    def work(block: slice, _: np.random.Generator) -> None:
-        normal = inverse_phi(points[block])
-        d = normal[:, 1:] * np.exp(_log_mixing_scale(proposal.freedom)(normal[:, :1]))
-        points[block, 1:] = gamma = d @ proposal.root.T + proposal.centre
+    Sobol points are linear in their index under XOR, so each block is the first one moved by its own
+    first point. A fresh digital shift makes every point uniform, whatever a pilot did with the sequence.
+    """
+    log_weights = np.empty(len(out))
+    size = 2 ** int(math.log2(block_size(likelihood_cost(*posterior.rows.shape), 2 * out.shape[1])))
+
+    def cells(points: Array) -> Array:
+        return (points * 2.0**_BITS).astype(np.int32)
+
+    first = cells(sobol.reset().random(min(size, 2 ** math.ceil(math.log2(len(out))))))
+    starts = [first[0]]
+    for _ in range(size, len(out), size):
+        starts.append(cells(sobol.random(1)[0]))
+        sobol.fast_forward(size - 1)
+    first = first ^ first[0] ^ rng.integers(2**_BITS, size=sobol.d, dtype=np.int32)
+
+    def work(block: slice, local: np.random.Generator) -> None:
+        normal = inverse_phi(((first[: block.stop - block.start] ^ starts[block.start // size]) + 0.5) * 2.0**-_BITS)
+        d = normal[:, 1:] * np.exp(_log_mixing_scale(proposal.freedom)(normal[:, 0]))[:, None]
+        gamma = d @ proposal.root.T + proposal.centre
         log_weights[block] = posterior.log_density(gamma) - proposal.log_density(np.einsum("ij,ij->i", d, d))
+        write(gamma, local, out[block])
 
-    size = block_size(likelihood_cost(*posterior.rows.shape), 4 * points.shape[1])
-    run_blocks(work, len(points), size, rng, threads, "importance")
-    return points[:, 1:], log_weights
+    run_blocks(work, len(out), size, rng, threads, "importance")
+    return log_weights
 
 
 @cache

@@ -5,6 +5,7 @@ their prior and are added on the way back. Every method thus gets the n x n form
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +17,37 @@ from probitbench.model.problem import Problem
 _RANK_TOLERANCE = 1e-11
 
 
+class Unseen(NamedTuple):
+    """When p > n: beta = origin + root (seen to_seen gamma + (I - seen seen') noise)."""
+
+    root: Array  # of the prior covariance, as `Gaussian.root` gives it
+    seen: Array  # p x k, orthonormal
+    to_seen: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """beta = origin + basis gamma + root (I - seen seen') noise, the last term only when p > n."""
+    """beta = origin + basis gamma, plus the prior's noise in any `unseen` directions."""
 
     origin: Array
     basis: Array  # p x k
     precision: Array  # of gamma's prior, whose mean is zero
     log_prior_peak: float  # the log of gamma's prior density at zero
-    root: Array | None = None  # of the prior covariance, as `Gaussian.root` gives it
-    seen: Array | None = None  # p x n, orthonormal
+    unseen: Unseen | None
 
     def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array) -> None:
         """Turn draws of gamma into draws of beta."""
-        if self.root is None or self.seen is None:
+        if self.unseen is None:
             np.matmul(gamma, self.basis.T, out=out)
         else:
+            root, seen, to_seen = self.unseen
             noise = standard_normal(rng, *out.shape)
-            both = np.hstack([self.basis, -_times_root(self.seen.T, self.root.T).T])
-            np.matmul(np.hstack([gamma, noise @ self.seen]), both.T, out=out)
-            out += _times_root(noise, self.root.T)
+            np.matmul(gamma @ to_seen.T - noise @ seen, seen.T, out=out)
+            out += noise
+            if root.ndim == 1:
+                out *= root
+            else:
+                out[:] = out @ root.T
         if self.origin.any():
             out += self.origin
 
@@ -44,9 +56,10 @@ class Coordinates:
 
     def cov(self, gamma_cov: Array) -> Array:
         cov = self.basis @ gamma_cov @ self.basis.T
-        if self.root is not None and self.seen is not None:
-            unseen = _times_root(np.eye(len(cov)) - self.seen @ self.seen.T, self.root.T)
-            cov += unseen.T @ unseen
+        if self.unseen is not None:
+            root, seen, _ = self.unseen
+            spread = _times_root(np.eye(len(cov)) - seen @ seen.T, root.T)
+            cov += spread.T @ spread
         return (cov + cov.T) / 2
 
 
@@ -55,7 +68,7 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
 
     By QR throughout, since X'X would square the condition number.
     """
-    p, root, seen = problem.p, None, None
+    p, seen, unseen = problem.p, None, None
     if problem.prior is None:
         scales = np.maximum(np.maximum(signed.max(axis=0), -signed.min(axis=0)), np.finfo(float).tiny)
         signed /= scales
@@ -74,11 +87,12 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
         triangle = _triangle(signed, counts, np.eye(k))
         inverse = np.linalg.inv(triangle)
         basis = _times_root((inverse if seen is None else seen @ inverse).T, root.T).T
+        unseen = None if seen is None else Unseen(root, seen, inverse)
         precision, log_peak = inverse.T @ inverse, -k / 2 * np.log(2 * np.pi)
     for block in row_blocks(*signed.shape):
         signed[block] = signed[block] @ inverse
     log_peak -= np.log(np.diag(triangle)).sum()
-    return signed, Coordinates(problem.prior_mean, basis, precision, float(log_peak), root, seen)
+    return signed, Coordinates(problem.prior_mean, basis, precision, float(log_peak), unseen)
 
 
 def _times_root(rows: Array, root: Array) -> Array:

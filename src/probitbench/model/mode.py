@@ -1,12 +1,15 @@
 """The posterior mode, by Newton's method with a backtracking line search."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from probitbench.kernels.special import log_phi
-from probitbench.model.arrays import Array, weighted_gram
+from probitbench.model.arrays import Array, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives
+
+_MANY_ROWS, _THINNING = 50_000, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +26,32 @@ class Mode:
         return float(np.log(np.diag(self.root)).sum())
 
 
-def find_mode(rows: Array, offset: Array, counts: Array, precision: Array) -> Mode:
+def find_mode(rows: Array, offset: Array, counts: Array, *, precision: Array) -> Mode:
     """Raises LinAlgError when the Hessian is singular, as it becomes on separated data."""
 
+    blocks, hazard = row_blocks(len(rows), len(precision), values=2**15), np.empty(len(rows))
+
     def log_density(point: Array) -> float:
-        return float(counts @ log_phi(offset + rows @ point) - point @ precision @ point / 2)
+        terms = (counts[block] @ log_phi(offset[block] + rows[block] @ point) for block in blocks)
+        return float(sum(terms) - point @ precision @ point / 2)
 
     point = np.zeros(rows.shape[1])
     value = log_density(point)
+    if len(rows) > _MANY_ROWS:  # the mode of a thinned copy saves most of the full steps
+        with suppress(np.linalg.LinAlgError):
+            thinned = (np.ascontiguousarray(each[::_THINNING]) for each in (rows, offset, counts))
+            guess = find_mode(*thinned, precision=precision / _THINNING).point
+            point, value = max((point, value), (guess, log_density(guess)), key=lambda pair: pair[1])
     for remaining in range(100, -1, -1):
-        hazard, curvature, _ = derivatives(offset + rows @ point)
-        gradient = (counts * hazard) @ rows - precision @ point
-        root = np.linalg.inv(np.linalg.cholesky(weighted_gram(rows, counts * curvature) + precision)).T
+        gradient, hessian = -precision @ point, precision.copy()
+        for block in blocks:
+            hazard[block], curvature, _ = derivatives(offset[block] + rows[block] @ point)
+            gradient += (counts[block] * hazard[block]) @ rows[block]
+            hessian += weighted_gram(rows[block], counts[block] * curvature)
+        root = np.linalg.inv(np.linalg.cholesky(hessian)).T
         step = root @ (gradient @ root)
         decrement = gradient @ step
-        if decrement < 1e-14 or not remaining:
+        if decrement < 1e-12 or not remaining:
             break
         length = 1.0
         while (trial := log_density(point + length * step)) < value - 1e-11 * (1 - value) and length > 1e-10:

@@ -33,7 +33,7 @@ class Posterior:
     @cached_property
     def mode(self) -> Mode:
         try:
-            return find_mode(self.rows, self.offset, self.counts, self.coordinates.precision)
+            return find_mode(self.rows, self.offset, self.counts, precision=self.coordinates.precision)
         except np.linalg.LinAlgError:
             raise NotApplicableError(
                 "The posterior is flat in some direction, to machine precision. Use a tighter Gaussian prior."
