@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: all install install-nuts quick check test lint bench lock
+.PHONY: all install install-extras quick check test lint bench lock
 
 all: $(INSTALLED)
 	"$(BIN)/snakemake"
@@ -16,7 +16,7 @@ $(INSTALLED): pyproject.toml requirements/base.lock
 	"$(BIN)/python" -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch "$@"
 
-install-nuts: $(INSTALLED)
+install-extras: $(INSTALLED)
 	"$(BIN)/python" -m pip install --quiet --no-deps -r requirements/extras.lock
 
 quick: $(INSTALLED)

@@ -71,6 +71,12 @@ def test_a_fault_is_named_with_its_place(written, text, message):
         resolve_config(written(text))
 
 
+def test_a_code_page_is_not_guessed(written):
+    (path := written("")).write_bytes((SMALL + "    label: доза").encode("cp1251"))
+    with pytest.raises(pb.InputError, match="Save it as UTF-8"):
+        resolve_config(path)
+
+
 def test_sweeps_numbers_and_overrides(written):
     text = """
 methods: [{name: direct, proposals: 1e6}, {name: thinned, method: gibbs, options: {thin: 5}}]

@@ -39,6 +39,12 @@ def asleep(problem, rng, draws):
     time.sleep(0.05)
     return exact(problem, rng, draws)
 
+compiled = []
+
+def compiles(problem, rng, draws):
+    compiled.append(True)
+    return exact(problem, rng, draws) + 99 * (len(compiled) == 1)
+
 def misshapen(problem, rng, draws):
     return np.zeros((1, draws))
 """
@@ -128,6 +134,10 @@ def test_an_error_near_the_references_own_gives_a_bound(score, beta_case):
 
 def test_wall_and_cpu_time_that_disagree_are_marked(score):
     assert score("asleep", replicates=2)["clocks_disagree"]
+
+
+def test_a_samplers_first_call_is_not_a_replicate(score):
+    assert score("compiles", replicates=2)["mean_error"] < 0.1
 
 
 def test_a_wrong_shape_fails_its_row(score):

@@ -147,6 +147,7 @@ def test_another_column_can_settle_the_decimal_mark(load):
         (CLEAN.replace("dose", "doses"), "no column 'dose'. Did you mean 'doses'"),
         (CLEAN.replace("town", "dose"), "2 columns answer to 'dose'"),
         ("y,dose,town\n" + "".join(f"{i % 2},1,id{i}\n" for i in range(200)), r"200 different labels.*C\(town\)"),
+        (CLEAN.encode().replace(b"4.0,Metz", b"4.0,M\xe9tz"), "Line 5 is not valid UTF-8"),
         (b"\xd0\xcf\x11\xe0rest", "Save it as xlsx"),
         (b"\x80\x04\x95pickled", "could run code"),
         (bytes(range(128)) * 4, "not a text file"),

@@ -4,7 +4,7 @@ import pytest
 
 import probitbench as pb
 from probitbench.data import packaged
-from probitbench.data.formula import build_dataset
+from probitbench.data.design import build_dataset
 from probitbench.data.synthetic import Design
 from probitbench.data.table import Table
 

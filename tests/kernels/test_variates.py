@@ -4,10 +4,18 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from probitbench.kernels.lanes import WIDTH, splitmix, store
+from probitbench.kernels.lanes import WIDTH, load, splitmix, spread, store
 from probitbench.kernels.shells import alias_table
 from probitbench.kernels.sweeps import draw_scale
-from probitbench.kernels.variates import normals, positive_normals
+from probitbench.kernels.variates import normals, positive_normal
+
+
+@numba.njit(error_model="numpy")
+def positive_normals(mean, u):
+    values = np.full(WIDTH, 0.5)
+    values[: len(u)] = u
+    store(values, 0, positive_normal(spread(mean), load(values, 0)))
+    return values[: len(u)]
 
 
 def test_the_generator_is_splitmix64():
@@ -41,7 +49,7 @@ def test_normals_are_normal_and_independent():
 @pytest.mark.parametrize("mean", [-1e4, -100, -40, -8, -6.001, -5.999, -2, 0, 1.5, 9, 40])
 def test_truncated_normals_invert_the_distribution(mean):
     u = np.array([2.0**-53, 1e-9, 0.01, 0.3, 0.5, 0.9, 0.999, 1 - 1e-9])
-    z = positive_normals(np.full(len(u), float(mean)), u)
+    z = positive_normals(float(mean), u)
     with mp.workdps(50):
         exceeded = [float(mp.ncdf(mp.mpf(mean) - mp.mpf(value)) / mp.ncdf(mean)) for value in z]
     assert np.all(z > 0)

@@ -45,8 +45,8 @@ def measure(contestant: Contestant, trial: Trial, extra: Callable[[Runner], Iter
         return stream(*trial.seed, contestant.name, replicate)
 
     def work() -> Iterator[Any]:
-        _warm_up(contestant, problem, generator("warm-up"))
         run = contestant.load()
+        _warm_up(contestant, run, problem, generator("warm-up"))
         yield None
         for replicate in range(trial.replicates):
             estimate = timed(run, problem, generator(replicate))
@@ -93,10 +93,10 @@ def warm_up_here(*methods: str) -> None:
         fit(np.ones((2, 1)), [0, 1], method, Gaussian(sd=1), _WARM_UP_SIZE, seed=0)
 
 
-def _warm_up(contestant: Contestant, problem: Problem, rng: np.random.Generator) -> None:
+def _warm_up(contestant: Contestant, run: Runner, problem: Problem, rng: np.random.Generator) -> None:
     """An untimed fit, which takes compilation and lazy imports off the clock."""
     if contestant.method is None:
-        timed(contestant.load(), problem, rng)
+        timed(run, problem, rng)
         return
     if contestant.method == "auto":  # it may pick differently from one replicate to the next
         warm_up_here("radial", "tilting", "importance", "px-gibbs")

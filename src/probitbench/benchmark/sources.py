@@ -4,7 +4,7 @@ from typing import Any
 
 from probitbench.data import packaged
 from probitbench.data.dataset import Dataset
-from probitbench.data.formula import build_dataset
+from probitbench.data.design import build_dataset
 from probitbench.data.loading import load
 
 

@@ -30,8 +30,9 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
         try:
             text = raw.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
-                raise
+            lenient = raw.decode(errors="replace")
+            if encoding or len(re.findall("[^\0-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd"):
+                raise  # mostly UTF-8, so damaged or mixed, and no code page would read it rightly
             text = raw.decode("cp1252")  # digits are the same in every code page, so only labels could suffer
             notes.append(
                 f"The file is not UTF-8, and was read as Windows-1252. If names look wrong, set {option('encoding')}."
@@ -40,9 +41,14 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
         raise InputError(f"There is no text encoding {encoding!r}. Try utf-8, utf-16, cp1252 or cp1251.") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"Line {line} is not valid {encoding or 'UTF-8'} text. Set {option('encoding')}.") from None
+        raise InputError(
+            f"Line {line} is not valid {encoding or 'UTF-8'} text. Correct it, or set {option('encoding')}."
+        ) from None
     if "\0" in text.rstrip("\0"):
-        raise InputError("This is not a text file. Save the data as CSV, xlsx, Stata or Parquet.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Line {line} holds a NUL byte, so this is not a text file. Save the data as CSV, xlsx, Stata or Parquet."
+        )
     return text.lstrip("\ufeff").rstrip("\x1a\0"), notes
 
 

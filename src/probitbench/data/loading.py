@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from probitbench.data.dataset import Dataset
+from probitbench.data.design import build_dataset
 from probitbench.data.files import read_file
-from probitbench.data.formula import build_dataset
 from probitbench.data.table import ReadOptions
 from probitbench.errors import InputError
 

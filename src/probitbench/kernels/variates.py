@@ -8,9 +8,9 @@ import numpy as np
 
 from probitbench.kernels import coefficients as fitted
 from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, polynomial, splitmix, sqrt, store, which_less
+from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, polynomial, splitmix, sqrt, store, which_less
 from probitbench.kernels.special import exp, log, maximum, mills, normal_quantile
-from probitbench.kernels.tiles import Floats, aligned, to_tiles
+from probitbench.kernels.tiles import Floats, aligned
 
 _FAR_TAIL = -6.0
 
@@ -76,12 +76,3 @@ def normals(key: int, size: int) -> Floats:
 
 def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Floats:
     return normals(new_key(rng), rows * columns).reshape(rows, columns)
-
-
-@kernel
-def positive_normals(means: Floats, u: Floats) -> Floats:
-    """`positive_normal` for vectors."""
-    values, levels = to_tiles(means.reshape(-1, 1)), to_tiles(u.reshape(-1, 1))
-    for slot in range(len(values)):
-        store(values, slot, positive_normal(load(values, slot), load(levels, slot)))
-    return values.ravel()[: len(means)]

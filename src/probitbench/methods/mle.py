@@ -1,6 +1,6 @@
 """Maximum likelihood by statsmodels' Probit, with its asymptotic covariance. It ignores the prior.
 
-Columns are scaled first, since statsmodels' stopping rule depends on their units. statsmodels misses
+It gets orthogonal columns, since its stopping rule depends on their units. statsmodels misses
 quasi-complete separation, so that is tested beforehand, as for the flat prior.
 """
 
@@ -16,13 +16,13 @@ from probitbench.model.posterior import Posterior
 
 def mle(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     problem = posterior.problem
-    scales = np.abs(problem.X).max(axis=0)
+    basis = posterior.coordinates.basis * np.sqrt(problem.n)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # convergence is read from the fit
-        fitted = Probit(problem.y, problem.X / scales, check_rank=False).fit(disp=False, maxiter=100)
-        cov = fitted.cov_params() / np.outer(scales, scales)
-    beta = fitted.params / scales
-    stalled = "statsmodels did not converge. Centre the columns, or use method='laplace'."
+        fitted = Probit(problem.y, problem.X @ basis, check_rank=False).fit(disp=False, maxiter=100)
+        cov = basis @ fitted.cov_params() @ basis.T
+    beta = basis @ fitted.params
+    stalled = "statsmodels did not converge. Use method='laplace'."
     return Estimate(
         mean=beta,
         cov=(cov + cov.T) / 2,

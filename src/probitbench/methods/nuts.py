@@ -25,7 +25,7 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
             import pymc
     except ImportError:
         raise NotInstalledError(
-            "PyMC with nutpie is not installed. Run `make install-nuts`, or `pip install pymc nutpie`."
+            "PyMC with nutpie is not installed. Run `make install-extras`, or `pip install pymc nutpie`."
         ) from None
     mode, precision = posterior.mode, posterior.coordinates.precision
     model = _compiled(posterior.k).with_data(

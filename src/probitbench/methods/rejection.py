@@ -44,7 +44,7 @@ class Pilot:
     cost: float  # nominal nanoseconds a draw; infinite when too few were accepted to tell
 
 
-def run_pilot(sampler: Sampler, rng: np.random.Generator, affordable: float) -> Pilot:
+def run_pilot(sampler: Sampler, rng: np.random.Generator, affordable: float = math.inf) -> Pilot:
     """Propose until a few are accepted, or a draw plainly costs more than `affordable` nanoseconds."""
     out = np.empty((_PILOT_DRAWS, sampler.width))
     accepted, proposed, cost = 0, 0, 0.0
@@ -59,7 +59,7 @@ def sample_patiently(
 ) -> Estimate:
     """Refuses when acceptance is under 1% and the draws would take over `patience` nominal seconds."""
     affordable = patience * 1e9 / draws
-    pilot = run_pilot(sampler, rng, max(affordable, 1e6))
+    pilot = run_pilot(sampler, rng)
     if pilot.cost == math.inf or (pilot.acceptance < _HEALTHY_ACCEPTANCE and pilot.cost > affordable):
         slow = pilot.cost < math.inf
         raise HopelessError(

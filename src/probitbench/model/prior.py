@@ -51,11 +51,6 @@ class Gaussian:
         self.location(p)
         self.root(p)
 
-    def covariance(self, p: int) -> Array:
-        """The p x p covariance."""
-        root = self.root(p)
-        return np.diag(root**2) if root.ndim == 1 else root @ root.T
-
 
 def _spread(value: Any, p: int, what: str) -> Array:
     array = np.asarray(value, dtype=np.float64)

@@ -76,7 +76,10 @@ def read_source(path: Path) -> Source:
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path.name} is over {_MOST_BYTES:,} bytes. Put data in a file of its own.")
     try:
-        loader = _Loader(decode(raw, None)[0])
+        text, guessed = decode(raw, None)
+        if guessed:
+            raise InputError(guessed[0])
+        loader = _Loader(text)
         root = loader.get_single_node()
         content = None if root is None else loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
@@ -85,7 +88,7 @@ def read_source(path: Path) -> Source:
             f"{path.name}, line {line}: {error.problem}. Correct the YAML there; indent with spaces."
         ) from None
     except (yaml.YAMLError, InputError):
-        raise InputError(f"{path.name} is not readable text. Save it as UTF-8.") from None
+        raise InputError(f"{path.name} is not valid UTF-8 text. Save it as UTF-8.") from None
     if root is None or not isinstance(content, dict):
         raise InputError(f"{path.name} must hold keys, scenarios: at the least. See docs/config.md.")
     return Source(path, content, root)
