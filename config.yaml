@@ -23,10 +23,10 @@ methods:
 scenarios:
   - name: weak
     label: weak signal
-    synthetic: { n: 12, p: 2, signal: 0.25 }
+    synthetic: { n: 50, p: 2, signal: 0.1 }
     holdouts: 20
   - name: weak-prior
-    label: weak signal, prior
+    label: tight prior
     synthetic: { n: 12, p: 2, signal: 0.25 }
     prior: { sd: 0.7 }
     holdouts: 20
@@ -44,20 +44,20 @@ scenarios:
   - name: fair
     dataset: statsmodels/fair
     formula: I(affairs > 0) ~ .
-    replicates: 10
-    holdouts: 3
+    replicates: 8
+    holdouts: 2
     options: &many-rows # shorter runs where a draw is dear
       direct: { draws: 2000 }
       direct-moments: { proposals: 20000 }
       mcmcpack: { draws: 1500, burn_in: 50 }
-      bayesm: { draws: 1500, burn_in: 300 }
-      nuts: { draws: 1000 }
+      bayesm: { draws: 1000, burn_in: 200 }
+      nuts: { draws: 500, burn_in: 100 }
   - name: default
     label: Default
     dataset: ISLR/Default
     formula: default ~ student + balance + income
-    replicates: 10
-    holdouts: 3
+    replicates: 8
+    holdouts: 2
     options: *many-rows
   - name: brca
     dataset: dslabs/brca
@@ -79,7 +79,7 @@ scenarios:
       px-gibbs: { draws: 1000, burn_in: 20 }
       mcmcpack: { draws: 150, burn_in: 10 }
       bayesm: { draws: 150, burn_in: 20 }
-      nuts: { draws: 1000 }
+      nuts: { draws: 500, burn_in: 100 }
   - name: correlated
     synthetic: { n: 200, p: 10, correlation: 0.8, scale: 100 }
     holdouts: 10
@@ -100,16 +100,16 @@ scenarios:
     replicates: 5
     holdouts: 2
     options:
-      direct: { draws: 2000, proposals: 100000 }
-      mcmcpack: { draws: 100, burn_in: 10 } # it inverts a p x p matrix in every sweep
-      bayesm: { draws: 2000 }
+      direct: { proposals: 30000 }
+      gibbs: &thinned { thin: 10, burn_in: 2000 } # a sweep costs far less than a stored draw
+      px-gibbs: *thinned
 
 studies:
   map: {}
   budget:
     scenarios: [weak, spector, mroz]
     methods: [direct, gibbs, mcmcpack, radial, importance, laplace, ep]
-    draws: [100, 1000, 10000, 50000]
+    draws: [100, 1000, 10000, 30000]
   scaling: {}
   small_sample: {}
   closed_form:

@@ -37,6 +37,8 @@ studies:
     signal: [0, 0.1, 0.25, 0.5, 1, 2]
     p: [1, 2, 3, 5, 8]
     prior_sd: [0.03, 0.1, 0.3, 1, 3, 10]
+    wide_p: [16, 64, 256, 1024]
+    wide_n: 128
     datasets: 20
     replicates: 20
     draws: 20000

@@ -27,7 +27,7 @@ scenarios:
   - {{name: weak_1.0, label: '{LABEL}', synthetic: {{n: 10, p: 2, signal: 0}}, prior: {{sd: 0.5}}}}
   - {{name: vaso, dataset: robustbase/vaso, formula: Y ~ log(Volume) + log(Rate)}}
 studies:
-  map: {{n: [8, 200], signal: [0, 2], p: [], prior_sd: [], base_p: 2, datasets: 2,
+  map: {{n: [8, 200], signal: [0, 2], p: [], prior_sd: [], wide_p: [40], base_p: 2, datasets: 2,
         replicates: 4, proposals: 5000, draws: 1000, reference_effort: 0.005}}
   budget: {{scenarios: [vaso], methods: [radial, laplace], draws: [100, 10000], replicates: 10}}
   scaling: {{methods: [radial], n: [100, 3000], p: [], prevalence: [], replicates: 2,
@@ -82,7 +82,7 @@ def check_studies(tables):
         summary.loc[("vaso", "radial"), "test_accuracy"] > 0.6 and summary.loc[("weak_1.0", "radial"), "coverage"] > 0.6
     )
     direct = tables["map"].query("method == 'direct'").set_index(["value", "n"])["mean_error"]
-    assert direct[0, 200] < 0.2 and direct[2, 200] > 2
+    assert direct[0, 200] < 0.2 and direct[2, 200] > 2 and direct[40, 8] < 0.1
     radial = tables["budget"].query("method == 'radial'")["mean_error"]
     assert 5 < radial.iloc[0] / radial.iloc[1] < 20 and len(tables["budget"]) == 3
     assert tables["scaling"]["peak_megabytes"].is_monotonic_increasing

@@ -12,7 +12,7 @@ import termios
 
 import numpy as np
 import pytest
-from known import simulated
+from known import ANSWERS, data, simulated
 
 import probitbench as pb
 from probitbench.benchmark.reference.certify import make_reference
@@ -57,6 +57,14 @@ def test_auto_picks_says_so_and_is_right(shape, prior, picked):
 
 def test_importance_warns_where_it_fails():
     assert "collapsed" in pb.fit(*simulated(50, 500), "importance", UNIT, draws=2000, seed=1).warnings[0]
+
+
+def test_nearly_equal_weights_raise_no_alarm():
+    results = [pb.fit(*data("vaso"), "importance", seed=seed) for seed in range(20)]
+    assert max(result.pareto_k for result in results) > 0.7
+    for result in results:
+        ANSWERS["vaso"].check(result)
+        assert not result.warnings
 
 
 def test_chains_that_disagree_warn():

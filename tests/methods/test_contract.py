@@ -114,3 +114,12 @@ def test_collinear_columns_keep_their_prior_in_the_unseen_direction(method):
     result = pb.fit(np.c_[X, X[:, 1]], y, method, pb.Gaussian(sd=2), 50_000, seed=1)
     contrast = np.array([0, 1, -1])
     assert contrast @ result.cov @ contrast == pytest.approx(8, rel=0.04)
+
+
+@pytest.mark.parametrize("method", ["gibbs", "px-gibbs", "importance"])
+def test_many_rows_agree_with_exact_draws(method):
+    """Enough rows to fill several cache blocks, the last only in part."""
+    X, y = simulated(8011, 3)
+    found, exact = (pb.fit(X, y, each, draws=draws, seed=1) for each, draws in ((method, 20_000), ("radial", 10**6)))
+    np.testing.assert_array_less(np.abs(found.mean - exact.mean), 4 * np.hypot(found.mean_se, exact.mean_se))
+    np.testing.assert_allclose(found.sd, exact.sd, rtol=4 / np.sqrt(found.ess))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from known import ANSWERS, data
+from known import ANSWERS, data, simulated
 from scipy import optimize, special, stats
 
 import probitbench as pb
@@ -66,3 +66,14 @@ def test_outside_programs_use_the_same_prior(method):
     theirs, ours = (pb.fit(*data("spector"), each, prior, draws, seed=1) for each in (method, "radial"))
     np.testing.assert_array_less(np.abs(theirs.mean - ours.mean), 4.5 * np.hypot(theirs.mean_se, ours.mean_se))
     np.testing.assert_array_equal(pb.fit(*data("spector"), method, prior, draws, seed=1).draws, theirs.draws)
+
+
+@pytest.mark.parametrize("method", ["mcmcpack", "bayesm"])
+def test_r_programs_with_more_columns_than_rows(method):
+    (X, y), prior = simulated(4, 7), pb.Gaussian(np.linspace(-1, 1, 7), sd=0.5)
+    try:
+        theirs, ours = (pb.fit(X, y, each, prior, 100_000, seed=1) for each in (method, "tilting"))
+    except pb.NotInstalledError as error:
+        pytest.skip(str(error))
+    np.testing.assert_array_less(np.abs(theirs.mean - ours.mean), 4.5 * np.hypot(theirs.mean_se, ours.mean_se))
+    np.testing.assert_allclose(theirs.sd, ours.sd, rtol=0.02)

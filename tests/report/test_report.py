@@ -57,13 +57,14 @@ def test_the_other_verdicts_can_go_against_the_paper():
     }
     closed = {"ratio": [0.5], "ratio_low": 0.4, "ratio_high": 0.6}
     small = {
-        "n": [10],
-        "estimator": "bayes-flat",
+        "n": 10,
+        "coverage": 0.9,
+        "estimator": ["mle", "bayes-flat"],
         "separated": 0.5,
         "log_score_gain": 1,
         "log_score_gain_se": 0.1,
-        "squared_loss_gain": -1,
-        "squared_loss_gain_se": 0.1,
+        "nearness_gain": -1,
+        "nearness_gain_se": 0.1,
     }
     found = outcomes(exactness=exactness, closed_form=closed, small_sample=small)
     assert found == ["Not supported", "Not tested", "Not supported", "Not supported", "Supported", "In part"]

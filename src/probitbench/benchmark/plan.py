@@ -149,8 +149,9 @@ def _units(resolved: Resolved, study: str, section: dict[str, Any]) -> Iterator[
         rest = {key: value for key, value in section.items() if key not in swept}
         return {**rest, "contestants": [{"name": name, "method": name} for name in methods], **values}
 
+    axes: tuple[str, ...]
     if study == "map":
-        for axis in (axes := ("signal", "p", "prior_sd")):
+        for axis in (axes := ("signal", "p", "prior_sd", "wide_p")):
             for value in section[axis]:
                 yield (f"{axis}-{value}", narrowed(axes, ("direct", "direct-moments", "gibbs"), axis=axis, value=value))
     elif study == "scaling":

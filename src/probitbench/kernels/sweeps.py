@@ -11,6 +11,8 @@ from probitbench.kernels.lanes import WIDTH, fma, load, lowest_bit, spread, stor
 from probitbench.kernels.tiles import Floats, aligned, new_tiles
 from probitbench.kernels.variates import normal_pair, normals, positive_normal, uniform
 
+_CACHED_VALUES = 2**14
+
 
 @kernel
 def row_tiles(rows: Floats, offset: Floats, counts: Floats) -> Floats:
@@ -30,21 +32,29 @@ def row_tiles(rows: Floats, offset: Floats, counts: Floats) -> Floats:
 
 @inline
 def _draw_latent(
-    tiles: Floats, gamma: Floats, key: int, step: int, latent: Floats, means: Floats, places: NDArray[Any]
+    tiles: Floats,
+    start: int,
+    size: int,
+    gamma: Floats,
+    key: int,
+    step: int,
+    latent: Floats,
+    means: Floats,
+    places: NDArray[Any],
 ) -> int:
-    """t given gamma. Returns the generator's next step.
+    """t given gamma, for `size` tiles from `start`. Returns the generator's next step.
 
     A plain normal costs a third of a truncated one, and is usually positive. Only the rows where it is
     not are gathered and drawn again, by inversion. With very few rows that would not pay.
     """
     k, retries = len(gamma), 0
     noise = spare = spread(0.0)
-    for group in range(len(tiles)):
-        first = group * (k + 2)
+    for group in range(size):
+        first = (start + group) * (k + 2)
         eta = load(tiles, first + k)
         for j in range(k):
             eta = fma(gamma[j], load(tiles, first + j), eta)
-        if len(tiles) <= 2:
+        if size <= 2:
             store(latent, group, positive_normal(eta, uniform(key, step + group)))
             continue
         noise, spare = (spare, spare) if group % 2 else normal_pair(key, step + group)
@@ -56,7 +66,7 @@ def _draw_latent(
             retries += 1
             failed &= failed - 1
         store(latent, group, eta + noise)
-    step += len(tiles) + 1
+    step += size + 1
     for slot in range((retries + WIDTH - 1) // WIDTH):
         store(means, slot, positive_normal(load(means, slot), uniform(key, step)))
         step += 1
@@ -83,18 +93,21 @@ def run_sweeps(
     sweeps = len(out) * thin
     key, noise_key = rng.integers(-(2**63), 2**63 - 1), rng.integers(-(2**63), 2**63 - 1)
     noise = normals(noise_key, sweeps * k)
-    latent, sums, projected = aligned(len(tiles) * WIDTH), aligned(k * WIDTH), np.empty(k)
-    retry_means, retry_places, step = aligned(len(latent)), np.empty(len(latent), np.int64), 0
+    run = min(len(tiles), max(8, _CACHED_VALUES // (WIDTH * (k + 2))))  # tiles that are still in cache when summed
+    latent, retry_means, retry_places = aligned(run * WIDTH), aligned(run * WIDTH), np.empty(run * WIDTH, np.int64)
+    sums, projected, step = aligned(k * WIDTH), np.empty(k), 0
     for sweep in range(sweeps):
-        step = _draw_latent(tiles, gamma, key, step, latent, retry_means, retry_places)
         sums[:] = 0.0
         square, cross = spread(0.0), spread(0.0)
-        for group in range(len(tiles)):
-            first = group * (k + 2)
-            t = load(latent, group) * load(tiles, first + k + 1)
-            for j in range(k):
-                store(sums, j, fma(t, load(tiles, first + j), load(sums, j)))
-            square, cross = fma(t, t, square), fma(t, load(tiles, first + k), cross)
+        for start in range(0, len(tiles), run):
+            groups = range(start, min(len(tiles), start + run))
+            step = _draw_latent(tiles, start, len(groups), gamma, key, step, latent, retry_means, retry_places)
+            for group in groups:
+                first = group * (k + 2)
+                t = load(latent, group - start) * load(tiles, first + k + 1)
+                for j in range(k):
+                    store(sums, j, fma(t, load(tiles, first + j), load(sums, j)))
+                square, cross = fma(t, t, square), fma(t, load(tiles, first + k), cross)
         length = residual = total(square)
         pull = total(cross)
         for j in range(k):

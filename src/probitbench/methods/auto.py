@@ -19,7 +19,7 @@ from probitbench.methods.rejection import run_pilot, sample
 from probitbench.methods.tilting import tilting_sampler
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import PARETO_LIMIT, pareto_k
+from probitbench.model.weights import heavy_tailed, pareto_k
 
 _LEAST_SHARE_KEPT = 0.05
 _LEAST_DRAWS_TO_JUDGE = 1000
@@ -49,7 +49,7 @@ def auto(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads:
 def _trustworthy(estimate: Estimate) -> bool:
     assert estimate.ess is not None and estimate.log_weights is not None
     enough = estimate.ess >= _LEAST_SHARE_KEPT * len(estimate.log_weights)
-    return enough and not estimate.warnings and (pareto_k(estimate.log_weights) or 0) < PARETO_LIMIT
+    return enough and not estimate.warnings and not heavy_tailed(pareto_k(estimate.log_weights), estimate.log_weights)
 
 
 def _picked(estimate: Estimate, name: str, reason: str) -> Estimate:

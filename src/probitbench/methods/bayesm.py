@@ -15,4 +15,4 @@ _CALL = """rbprobitGibbs(list(y = y, X = X), list(betabar = prior_mean, A = prio
 
 
 def bayesm(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 500) -> Estimate:
-    return run_r("bayesm", _CALL, posterior.problem, rng, draws, burn_in, start=np.zeros(posterior.problem.p))
+    return run_r("bayesm", _CALL, posterior, rng, draws, burn_in)

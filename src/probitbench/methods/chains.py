@@ -6,14 +6,8 @@ import numpy as np
 
 from probitbench.kernels.sweeps import row_tiles, run_sweeps
 from probitbench.methods.blocks import block_size, mapper, progress
-from probitbench.model.arrays import Array
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-
-
-def starting_point(posterior: Posterior, rng: np.random.Generator) -> Array:
-    """A draw of gamma from Laplace's approximation, which leaves burn-in little to do."""
-    return posterior.mode.point + posterior.mode.root @ rng.standard_normal(posterior.k)
 
 
 def run_chains(
@@ -31,7 +25,7 @@ def run_chains(
     tiles = row_tiles(posterior.rows, posterior.offset, posterior.counts)
     projected_offset = (posterior.counts * posterior.offset) @ posterior.rows
     generators = rng.spawn(chains)
-    states = [starting_point(posterior, local) for local in generators]
+    states = [posterior.mode.draw(local) for local in generators]
     length = -(-draws // chains)
     beta = np.empty((chains, length, p))
     sweep_cost = 100 + n * (4 + 0.1 * k)

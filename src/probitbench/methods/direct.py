@@ -1,7 +1,7 @@
 """Algorithm 3.1 of Maruyama and Strawderman, as published: sampling-importance-resampling of directions.
 
 N proposals cost O(N n p). The directions ignore the data, so their weights collapse unless the
-signal is weak; nothing here repairs that. The one departure is forced: step 4 asks for t^(k), which
+signal is weak or p is far above n; nothing here repairs that. The one departure is forced: step 4 asks for t^(k), which
 does not exist for k > N, so each output gets a fresh chi-square.
 """
 

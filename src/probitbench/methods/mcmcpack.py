@@ -6,7 +6,6 @@ spares it the glm fit that it would otherwise begin with.
 
 import numpy as np
 
-from probitbench.methods.chains import starting_point
 from probitbench.methods.rscript import run_r
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
@@ -16,6 +15,4 @@ _CALL = """MCMCprobit(y ~ X - 1, burnin = burn_in, mcmc = draws, seed = seed,
 
 
 def mcmcpack(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 200) -> Estimate:
-    start = np.empty((1, posterior.problem.p))
-    posterior.coordinates.write_draws(starting_point(posterior, rng)[None], rng, start)
-    return run_r("MCMCpack", _CALL, posterior.problem, rng, draws, burn_in, start)
+    return run_r("MCMCpack", _CALL, posterior, rng, draws, burn_in)

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tempfile
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ import numpy as np
 from probitbench.errors import NotInstalledError
 from probitbench.model.arrays import Array
 from probitbench.model.estimate import Estimate
-from probitbench.model.problem import Problem
+from probitbench.model.posterior import Posterior
+from probitbench.model.prior import Gaussian
+from probitbench.model.problem import Problem, make_problem
 
 _DONE = "probitbench: "
 _SCRIPT = """
@@ -53,9 +56,30 @@ def installed_version(package: str) -> str | None:
 
 
 def run_r(
+    package: str, call: str, posterior: Posterior, rng: np.random.Generator, draws: int, burn_in: int
+) -> Estimate:
+    """`call` is R code that returns the draws. It may use the variables of the script above.
+
+    R gets the raw design, as its users would give it, unless p > n. Then it gets the n x n form that our
+    own methods use, with the offset turned into a prior mean.
+    """
+    problem, coordinates, start = posterior.problem, posterior.coordinates, posterior.mode.draw(rng)
+    if coordinates.unseen is None:
+        return _run(package, call, problem, rng, draws, burn_in, coordinates.mean(start))
+    shift = np.linalg.lstsq(posterior.rows, posterior.offset)[0]
+    cov = np.linalg.inv(coordinates.precision)
+    reduced = make_problem(
+        posterior.unmerged(posterior.rows), np.ones(problem.n), Gaussian(shift, cov=(cov + cov.T) / 2)
+    )
+    estimate, beta = _run(package, call, reduced, rng, draws, burn_in, start + shift), np.empty((draws, problem.p))
+    assert estimate.draws is not None
+    coordinates.write_draws(estimate.draws - shift, rng, beta)
+    return replace(estimate, draws=beta)
+
+
+def _run(
     package: str, call: str, problem: Problem, rng: np.random.Generator, draws: int, burn_in: int, start: Array
 ) -> Estimate:
-    """`call` is R code that returns the draws. It may use the variables of the script above."""
     precision = problem.prior_precision
     header = np.array([problem.n, problem.p, draws, burn_in, rng.integers(1, 2**31 - 1)])
     parts = [header, problem.X.T, problem.y, problem.prior_mean, (precision + precision.T) / 2, start]

@@ -20,6 +20,10 @@ class Mode:
     hazard: Array  # phi / Phi of each row
     converged: bool
 
+    def draw(self, rng: np.random.Generator) -> Array:
+        """From Laplace's approximation. A chain that starts there leaves burn-in little to do."""
+        return self.point + self.root @ rng.standard_normal(len(self.point))
+
     @property
     def log_volume(self) -> float:
         """log |root|: the Jacobian of gamma = point + root d."""

@@ -8,7 +8,7 @@ import numpy as np
 from probitbench.model.arrays import Array
 from probitbench.model.estimate import Estimate
 from probitbench.model.result import Result
-from probitbench.model.weights import PARETO_LIMIT, kish, normalise, pareto_k, weighted_moments
+from probitbench.model.weights import PARETO_LIMIT, heavy_tailed, kish, normalise, pareto_k, weighted_moments
 
 _LEAST_CHAIN_ESS = 100
 _RHAT_LIMIT = 1.01
@@ -51,7 +51,7 @@ def diagnose(result: Result, estimate: Estimate) -> Result:
     notes, shape, ess, rhat = list(result.warnings), None, result.ess, None
     if estimate.log_weights is not None:
         shape = pareto_k(estimate.log_weights)
-        if shape is not None and shape > PARETO_LIMIT and not notes:
+        if heavy_tailed(shape, estimate.log_weights) and not notes:
             notes.append(
                 f"The weights have collapsed onto a heavy tail (Pareto k = {shape:.2f} > {PARETO_LIMIT}), so the ESS "
                 "and standard errors are too hopeful. Use method='auto'."

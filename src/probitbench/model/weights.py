@@ -7,6 +7,7 @@ import numpy as np
 from probitbench.model.arrays import Array
 
 PARETO_LIMIT = 0.7
+_EVEN_SHARE = 0.5
 
 
 def normalise(log_weights: Array) -> Array:
@@ -31,6 +32,15 @@ def weighted_moments(points: Array, weights: Array) -> tuple[Array, Array]:
     centred = points - mean
     centred *= np.sqrt(weights)[:, None]
     return mean, centred.T @ centred
+
+
+def heavy_tailed(shape: float | None, log_weights: Array) -> bool:
+    """Whether this Pareto k condemns the weights.
+
+    k is blind to scale, so it also flags a tail that barely rises above nearly equal weights. It counts
+    only when Kish's ESS is under half their number.
+    """
+    return shape is not None and shape > PARETO_LIMIT and kish(normalise(log_weights)) < _EVEN_SHARE * len(log_weights)
 
 
 def pareto_k(log_weights: Array) -> float | None:

@@ -59,11 +59,11 @@ def flag(values: Any) -> Any:
     return values == True  # noqa: E712
 
 
-def cautions(rows: pd.DataFrame, timed: bool = False) -> str:
+def cautions(rows: pd.DataFrame, timed: bool = False, marked: bool = True) -> str:
     """Sentences for a caption, when these rows rest on an uncertified reference or on doubtful timings."""
     notes = []
     if "reference_certified" in rows and (count := int(rows["reference_certified"].eq(False).sum())):
-        notes.append(f"† marks an uncertified reference, behind {count} of these {len(rows)} rows.")
+        notes.append(f"{count} of these {len(rows)} rows rest on an uncertified reference{' (†)' * marked}.")
     if timed and "processor" in rows and len(kinds := sorted(set(rows["processor"].dropna()))) > 1:
         notes.append(f"‡ These timings come from different processors and do not compare: {'; '.join(kinds)}.")
     if timed and "clocks_disagree" in rows and (count := int(flag(rows["clocks_disagree"]).sum())):

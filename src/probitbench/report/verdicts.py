@@ -10,7 +10,7 @@ from probitbench.report.results import Results
 from probitbench.report.text import listing, number
 
 SUPPORTED, IN_PART, NOT_SUPPORTED, NOT_TESTED = "Supported", "In part", "Not supported", "Not tested"
-_DIRECT = ["direct", "direct-moments"]
+DIRECT = ["direct", "direct-moments"]
 _SMALL = 40
 
 
@@ -69,7 +69,7 @@ def _efficient(results: Results) -> Verdict:
     )
     won, lost, sentences = 0, 0, []
     if len(cells := results.study("map", "times_gibbs")):
-        cells = cells[cells["method"].isin(_DIRECT)].sort_values("times_gibbs").groupby(["axis", "value", "n"]).tail(1)
+        cells = cells[cells["method"].isin(DIRECT)].sort_values("times_gibbs").groupby(["axis", "value", "n"]).tail(1)
         clear = np.log(cells["times_gibbs"]).abs() > 2 * cells.get("times_gibbs_se", np.nan) / cells["times_gibbs"]
         wins, losses = cells[clear & (cells["times_gibbs"] > 1)], cells[clear & (cells["times_gibbs"] < 1)]
         won, lost = len(wins), len(losses)
@@ -77,9 +77,9 @@ def _efficient(results: Results) -> Verdict:
         if won:
             best = wins.iloc[-1]
             where = f"n = {best['n']}, {best['axis'].replace('_', ' ')} {best['value']:g}"
-            sentences.append(f"Its best is {number(best['times_gibbs'])} times Gibbs ({where}).")
+            sentences.append(f"Its best is {number(best['times_gibbs'])} times Gibbs ({best['method']}; {where}).")
     rows = results.summary[results.summary["ess_per_second_low"].notna()]
-    pairs = rows[rows["method"].isin(_DIRECT)].merge(
+    pairs = rows[rows["method"].isin(DIRECT)].merge(
         rows[rows["method"] == "gibbs"], on=["scenario", "processor"], suffixes=("", "_gibbs")
     )
     pairs = pairs.sort_values("ess_per_second").groupby("scenario").tail(1)
@@ -133,8 +133,8 @@ def _equivariant(results: Results) -> Verdict:
 def _small_samples(results: Results) -> Verdict:
     claim = "The MLE is poor in small samples, and flat-prior Bayes a worthy rival"
     rule = (
-        f"At each n up to {_SMALL}, paired gains over the MLE in log score and in squared error, won or lost by two "
-        "standard errors. Supported: the flat prior wins and never loses. In part: it does both."
+        f"At each n up to {_SMALL}, paired gains over the MLE in log score and in being nearer the truth, won or lost "
+        "by two standard errors. Supported: the flat prior wins and never loses. In part: it does both."
     )
     rows = results.study("small_sample", "log_score_gain_se")
     if rows.empty or (rows := rows[rows["n"] <= _SMALL]).empty:
@@ -147,9 +147,14 @@ def _small_samples(results: Results) -> Verdict:
     counts, sentences = {}, [f"Up to {rows['separated'].max():.0%} of samples have no MLE (and no flat posterior)."]
     for estimator, name in (("bayes-flat", "The flat prior"), ("bayes-gaussian", "A Gaussian prior")):
         own = rows[rows["estimator"] == estimator]
-        (a, b), (c, d) = tally(own, "log_score_gain"), tally(own, "squared_loss_gain")
+        (a, b), (c, d) = tally(own, "log_score_gain"), tally(own, "nearness_gain")
         counts[estimator] = (a + c, b + d)
         sentences.append(
-            f"{name} wins {a} and loses {b} of {len(own)} sizes in log score; it wins {c} and loses {d} in error."
+            f"{name} wins {a} and loses {b} of {len(own)} sizes in log score; it wins {c} and loses {d} in nearness."
         )
+    smallest = rows[rows["n"] == rows["n"].min()].set_index("estimator")["coverage"]
+    sentences.append(
+        f"At n = {rows['n'].min()}, 95% intervals cover {smallest['mle']:.0%} for the MLE and "
+        f"{smallest['bayes-flat']:.0%} for the flat prior."
+    )
     return Verdict(claim, rule, "small_sample", " ".join(sentences), _graded(*counts["bayes-flat"]))

@@ -21,16 +21,21 @@ from probitbench.benchmark.config.fields import (
 
 
 class Map(Section):
-    """n against each of signal, p and prior_sd, with the other two at their base (the prior flat)."""
+    """n against each of signal, p and prior_sd, with the others at their base (the prior flat).
+
+    `wide_p` is p again, under N(0, 1), for each n up to both that p and `wide_n`.
+    """
 
     n: Some[Rows] = [8, 16, 32, 64, 128, 256, 1024]
     signal: Several[Signal] = [0, 0.25, 0.5, 1, 2]
     p: Several[Columns] = [1, 2, 4, 8]
     prior_sd: Several[Positive] = [0.1, 0.3, 1, 10]
+    wide_p: Several[Columns] = [16, 64, 256]
+    wide_n: Rows = 64
     base_p: Columns = 3
     base_signal: Signal = 0.5
     datasets: Replicates = 4
-    replicates: Replicates = 8
+    replicates: Replicates = 6
     draws: Draws = 5000
     proposals: Draws = 25_000
     reference_effort: Effort = 0.02

@@ -26,7 +26,7 @@ def hamiltonian(target: Target, rng: np.random.Generator, gradients: float, batc
     moved = target.moved(point, root)
     draws, step = _run(moved, state, step, max(5, iterations // 20), rng, adapt=True)
     length = int(np.clip(gradients * step / (1.5 * chains), iterations / 3, iterations))
-    draws, _ = _run(moved, draws[-1], step, max(length, 50), rng, adapt=False)
+    draws, _ = _run(moved, draws[-1], step, max(length, 120), rng, adapt=False)
     return (point + draws @ root.T).transpose(1, 0, 2).reshape(batches, -1, target.k)
 
 

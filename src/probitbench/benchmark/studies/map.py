@@ -17,12 +17,15 @@ _AVERAGED = ("mean_error", "ess_realised", "ess_reported", "ess_per_second", "se
 
 def run(spec: dict[str, Any]) -> dict[str, Any]:
     warm_up_here("direct", "direct-moments", "gibbs")
-    return {"rows": [row for n in spec["n"] for row in _cell(spec, n)]}
+    sizes = [n for n in spec["n"] if spec["axis"] != "wide_p" or n <= min(spec["value"], spec["wide_n"])]
+    return {"rows": [row for n in sizes for row in _cell(spec, n)]}
 
 
 def _cell(spec: dict[str, Any], n: int) -> Iterator[Row]:
     """Geometric means over the data sets that have a posterior, with each method on the same ones."""
     setting = {"signal": spec["base_signal"], "p": spec["base_p"], "prior_sd": None, spec["axis"]: spec["value"]}
+    if spec["axis"] == "wide_p":
+        setting |= {"p": spec["value"], "prior_sd": 1.0}
     contestants = [
         built_in("direct", draws=spec["draws"], proposals=spec["proposals"]),
         built_in("direct-moments", proposals=spec["proposals"]),

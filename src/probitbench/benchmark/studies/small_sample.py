@@ -19,7 +19,7 @@ from probitbench.methods.fitting import fit
 from probitbench.model.prior import Gaussian
 
 _TEST_ROWS = 100
-_SCORES = ("bias", "coefficient_error", "coverage", "log_score", "brier_score", "log_score_gain", "squared_loss_gain")
+_SCORES = ("bias", "coefficient_error", "coverage", "log_score", "brier_score", "log_score_gain", "nearness_gain")
 
 
 def run(spec: dict[str, Any]) -> dict[str, Any]:
@@ -72,5 +72,6 @@ def _scores(spec: dict[str, Any], design: Design, index: int) -> dict[str, Row]:
         scores[name] |= {"bias": outward.mean(), "exact": result.exact, "warned": bool(result.warnings)}
     for each in scores.values() if "mle" in scores else ():
         each["log_score_gain"] = each["log_score"] - scores["mle"]["log_score"]
-        each["squared_loss_gain"] = scores["mle"]["coefficient_error"] ** 2 - each["coefficient_error"] ** 2
+        # A sign, since the errors themselves are too heavy-tailed for a test of means.
+        each["nearness_gain"] = np.sign(scores["mle"]["coefficient_error"] - each["coefficient_error"])
     return scores

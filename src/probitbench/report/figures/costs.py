@@ -35,7 +35,7 @@ def _unfinished(table: pd.DataFrame) -> str:
 def _budget(results: Results, rows: pd.DataFrame) -> Figure:
     def panel(scenario: str, axes: Axes) -> None:
         own = rows[rows["scenario"] == scenario]
-        curve(axes, own, "seconds", "mean_error")
+        curve(axes, own, "seconds", "mean_error", order="draws")
         for which in "xy":
             logarithmic(axes, which, most=7)
         floor = own["reference_error"].iloc[0]

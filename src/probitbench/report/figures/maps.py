@@ -13,9 +13,10 @@ from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import INK, logarithmic, shorten
 from probitbench.report.results import Results, cautions
 from probitbench.report.text import ABSENT, TIMES, number, span
+from probitbench.report.verdicts import DIRECT
 
 NAMES = ("map", "map_error", "map_real")
-AXES = {"signal": "signal", "p": "p", "prior_sd": "prior sd"}
+_AXES = {"signal": "signal", "p": "p", "prior_sd": "prior sd", "wide_p": "p, with prior sd 1"}
 _SHADES: dict[str, dict[str, Any]] = {
     "times_gibbs": {"cmap": "RdBu_r", "norm": LogNorm(1e-3, 1e3, clip=True)},
     "mean_error": {"cmap": "Greys", "norm": LogNorm(0.01, 30, clip=True)},
@@ -30,21 +31,17 @@ def map_figures(results: Results) -> Iterator[Figure]:
     direct, axes = table[table["method"] == "direct"], list(table["axis"].unique())
     wins = {method: int((own["times_gibbs"] > 1).sum()) for method, own in table.groupby("method")}
     common = (
-        f"Each cell is a geometric mean over {span(direct['datasets'].dropna().astype(int))} data sets, with "
-        f"{direct['proposals'].iloc[0]:,.0f} proposals; {direct['separated'].sum():.0f} separated data sets are left "
-        "out."
+        "A dash marks a cell with no data; p = 1 has no signal. Each cell is a geometric mean over "
+        f"{span(direct['datasets'].dropna().astype(int))} data sets, with {direct['proposals'].iloc[0]:,.0f} "
+        f"proposals; {direct['separated'].sum():.0f} separated data sets are left out."
     ) + cautions(table)
     yield Figure(
         name="map",
         title="Where the published sampler works",
         source="map.csv",
-        height=1.9,
-        panels=[
-            partial(_grid, table, method, axis, "times_gibbs")
-            for method in ("direct", "direct-moments")
-            for axis in axes
-        ],
-        columns=(len(axes), 1),
+        height=1.6,
+        panels=[partial(_grid, table, method, axis, "times_gibbs") for axis in axes for method in DIRECT],
+        columns=(2, 1),
         caption=(
             "Realised ESS a second, as a multiple of Gibbs's. Red cells, inside the black border, favour the paper: "
             f"{wins['direct']} of {len(direct)} for direct and {wins['direct-moments']} for direct-moments. {common}"
@@ -54,15 +51,17 @@ def map_figures(results: Results) -> Iterator[Figure]:
         name="map_error",
         title="The published sampler's error",
         source="map.csv",
-        height=1.9,
+        height=1.6,
         panels=[partial(_grid, table, "direct", axis, "mean_error") for axis in axes],
+        columns=(2, 1),
         caption=(
             f"Error of direct's posterior mean, in posterior sd: {span(direct['mean_error'].dropna())}. The border is "
             f"that of the map. {common}"
         ),
     )
-    ratios = results.ratios("direct", "gibbs", results.real)
-    cells = direct[direct["axis"] == "signal"]
+    ratios = pd.concat([results.ratios(method, "gibbs", results.real) for method in DIRECT], axis=1).max(axis=1)
+    cells = table[(table["axis"] == "signal") & table["method"].isin(DIRECT)]
+    cells = cells.groupby(["value", "n"], as_index=False)["times_gibbs"].max()
     if len(ratios) and cells["n"].nunique() > 1 and cells["value"].nunique() > 1:
         yield Figure(
             name="map_real",
@@ -71,9 +70,10 @@ def map_figures(results: Results) -> Iterator[Figure]:
             height=3,
             panels=[partial(_real, results, cells, ratios)],
             caption=(
-                "The real data sets by size and signal (the sd of the fitted linear predictor), over direct's map. "
-                f"Each label gives direct's own ESS a second there as a multiple of Gibbs's: {span(ratios)}. Their p "
-                "and prior may differ from the map's."
+                "The real data sets by size and signal (the sd of the fitted linear predictor), over the map for the "
+                "better of direct and direct-moments. Blue favours Gibbs, and a black border encloses the cells that "
+                "do not. Each label gives the ESS a second on that data set as a multiple of Gibbs's: "
+                f"{span(ratios)}. Their p and prior may differ from the map's."
             )
             + cautions(results.summary),
         )
@@ -119,7 +119,7 @@ def _grid(table: pd.DataFrame, method: str, axis: str, column: str, axes: Axes) 
     _border(axes, ratios.to_numpy(float) > 1, across, up)
     axes.set_xticks(range(values.shape[1]), [f"{n:g}" for n in values.columns], rotation=90 if len(across) > 9 else 0)
     axes.set_yticks(range(values.shape[0]), [f"{value:g}" for value in values.index])
-    axes.set(title=method, xlabel="n", ylabel=AXES[axis])
+    axes.set(title=method, xlabel="n", ylabel=_AXES[axis])
 
 
 def _edges(centres: Any) -> Any:

@@ -42,9 +42,9 @@ def point(axes: Axes, row: Any, column: str, at: float, *, upright: bool = False
         axes.annotate("†", (at, value), (3, 2), textcoords="offset points", fontsize=6)
 
 
-def curve(axes: Axes, rows: pd.DataFrame, x: str, column: str, positive: bool = True) -> None:
-    """A line for each method."""
-    for method, own in rows[rows[column].notna()].sort_values(x).groupby("method", sort=False):
+def curve(axes: Axes, rows: pd.DataFrame, x: str, column: str, positive: bool = True, order: str = "") -> None:
+    """A line for each method, through its rows in the order of `order`, or else of x."""
+    for method, own in rows[rows[column].notna()].sort_values(order or x).groupby("method", sort=False):
         axes.plot(own[x], own[column], **look(str(method), marker=""))
         for row in own.to_dict("records"):
             point(axes, row, column, row[x], upright=True, positive=positive)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -147,7 +148,8 @@ def _headline(results: Results) -> Figure:
 
     part = f" {len(shown)} of {len(everything)} scenarios are shown." if len(shown) < len(everything) else ""
     caption = (
-        f"Effective draws a second for {listing(methods)}, with 95% intervals; n {TIMES} p in brackets. {LEGEND}{part}"
+        f"Effective draws a second for {listing(methods)}, with 95% intervals; n {TIMES} p in brackets. {LEGEND} "
+        f"{BOUNDS}{part}"
     )
     return Figure(
         name="headline",
@@ -156,14 +158,18 @@ def _headline(results: Results) -> Figure:
         source="summary.csv",
         panels=[panel],
         height=0.5 + 0.22 * len(shown),
-        legend=[key(method, linestyle="") for method in methods],
+        legend=[
+            *(key(method, linestyle="") for method in methods),
+            Line2D([], [], label="hollow: warned", **look("mle", True, marker="o", linestyle="")),
+        ],
     )
 
 
 def _by_scenario(
     results: Results, summary: pd.DataFrame, column: str, name: str, title: str, xlabel: str, caption: str
 ) -> Figure:
-    methods = list(summary.loc[summary[column].notna(), "method"].unique()) or list(summary["method"].unique())
+    counts = summary.groupby("method", sort=False)[column].count()
+    methods = list(counts.index[(counts > 0) | (counts.sum() == 0)])
     floors = {"mean_error": "reference_error", "log_evidence_error": "reference_log_evidence_se"}
 
     def panel(scenario: str, axes: Axes) -> None:
@@ -219,7 +225,10 @@ def _marginals(results: Results) -> Figure:
         axes.spines["left"].set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(3))
 
-    caption = "Posterior density of the first slope, from one run of each method, over the reference."
+    caption = (
+        "Posterior density of the first slope, from one run of each method, over the reference. A curve that is "
+        "missing lies more than 4 sd away."
+    )
     return Figure(
         name="marginals",
         title="Marginals over the reference",
@@ -238,7 +247,7 @@ def _reported(results: Results) -> Figure:
     groups = [("The scenarios", rows)] + ([("The cells of the map", cells)] if len(cells) else [])
 
     def panel(title: str, own: pd.DataFrame, axes: Axes) -> None:
-        for row in own.to_dict("records"):
+        for row in own.drop(columns=["ess_realised_se", "reference_certified"], errors="ignore").to_dict("records"):
             point(axes, row, "ess_realised", row["ess_reported"], upright=True)
         ends = np.array([own["ess_reported"].min(), own["ess_reported"].max()]) * (0.5, 2)
         axes.plot(ends, ends, color=INK, linewidth=0.5, zorder=0)
@@ -257,7 +266,7 @@ def _reported(results: Results) -> Figure:
     return Figure(
         name="reported_ess",
         title="Reported against realised ESS",
-        caption=caption + cautions(rows),
+        caption=caption + cautions(pd.concat([rows, cells]), marked=False),
         source="summary.csv" + ", map.csv" * bool(len(cells)),
         panels=[partial(panel, *group) for group in groups],
         height=2.7,

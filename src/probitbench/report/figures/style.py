@@ -95,11 +95,12 @@ def _tick(value: float, _: Any = None) -> str:
 def logarithmic(axes: Axes, which: str, most: int = 5) -> None:
     """Call it after drawing. Ticks read 1k and 1M, and a narrow range still gets some."""
     getattr(axes, f"set_{which}scale")("log")
+    axes.autoscale_view()
     axis: Axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     if high < 3 * low:
         getattr(axes, f"set_{which}lim")(low / 2, high * 2)
-    steps = (1.0,) if high > 50 * low else (1.0, 3.0)
+    steps = (1.0,) if high > (50 if most < 5 else 150) * low else (1.0, 3.0)
     axis.set_major_locator(LogLocator(subs=steps, numticks=most if len(steps) == 1 else 12))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(_tick))
