@@ -95,6 +95,7 @@ scenarios:
     replicates: 10
     holdouts: 3
   - name: wide
+    label: 500 columns
     synthetic: { n: 50, p: 500 }
     prior: { sd: 1 }
     replicates: 5

@@ -9,8 +9,12 @@ chmod 755 "$scratch"
 daemons=()
 trap 'kill "${daemons[@]}"; wait; rm -rf "$scratch"' EXIT
 cd "$scratch"
-mkdir state spool
+mkdir state spool bin
 export SLURM_CONF="$scratch/slurm.conf"
+# The executor clears SLURM_CONF inside a job, so srun is handed it again.
+printf '#!/bin/bash\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -v srun)" > bin/srun
+chmod +x bin/srun
+PATH="$scratch/bin:$PATH"
 cat > "$SLURM_CONF" <<CONF
 ClusterName=loopback
 SlurmctldHost=$(hostname -s)(127.0.0.1)

@@ -2,6 +2,9 @@
 executor: slurm
 jobs: 100
 latency-wait: 60
+# squeue needs no accounting database. Use sacct if your cluster has one and a MinJobAge under 300 s.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 10
 default-resources:
   mem_mb: 4000
   runtime: 120 # minutes

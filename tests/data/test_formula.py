@@ -77,6 +77,22 @@ def test_a_column_may_share_its_name_with_a_function_or_keyword(name):
     assert list(build(f"y ~ {name}", **{name: ["4", "3", "2", "1"]}).X[:, 1]) == [4, 3, 2, 1]
 
 
+@pytest.mark.parametrize(
+    ("term", "values"),
+    [
+        ("center(x)", [-1.75, -0.75, 0.25, 2.25]),
+        ("scale(x, center=False, scale=2)", [0.5, 1, 1.5, 2.5]),
+        ("I(x**2)", [1, 4, 9, 25]),
+        ("{np.maximum(x, np.pi) > 4}", [0, 0, 0, 1]),
+        ("C(g, contr.treatment('b'))", [0, 1, 0, 1]),
+        ("C(g, Sum)", [-1, 1, -1, 1]),
+        ("I(g == 'b')", [1, 0, 1, 0]),
+    ],
+)
+def test_transforms_find_their_columns(term, values):
+    np.testing.assert_allclose(build(f"y ~ {term}", g=list("baba")).X[:, 1], values)
+
+
 def test_standardising():
     x = np.array([1, 2, 3, 5])
     np.testing.assert_allclose(build(standardise=True).X, np.c_[np.ones(4), (x - x.mean()) / x.std(ddof=1)])

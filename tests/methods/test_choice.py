@@ -12,7 +12,7 @@ import termios
 
 import numpy as np
 import pytest
-from known import ANSWERS, data, simulated
+from known import simulated
 
 import probitbench as pb
 from probitbench.benchmark.reference.certify import make_reference
@@ -59,12 +59,14 @@ def test_importance_warns_where_it_fails():
     assert "collapsed" in pb.fit(*simulated(50, 500), "importance", UNIT, draws=2000, seed=1).warnings[0]
 
 
-def test_nearly_equal_weights_raise_no_alarm():
-    results = [pb.fit(*data("vaso"), "importance", seed=seed) for seed in range(20)]
-    assert max(result.pareto_k for result in results) > 0.7
-    for result in results:
-        ANSWERS["vaso"].check(result)
-        assert not result.warnings
+def test_importance_finds_a_tail_that_ep_misses():
+    X, _ = simulated(60, 2)
+    y, prior = np.arange(60) == np.argsort(X[:, 1])[2], pb.Gaussian(sd=100)
+    exact = pb.fit(X, y, "radial", prior, 10**6, seed=1)
+    assert np.all(pb.fit(X, y, "ep", prior).sd < 0.8 * exact.sd)
+    for seed in range(30):
+        result = pb.fit(X, y, "importance", prior, 2000, seed)
+        assert not result.warnings and np.all(np.abs(result.mean - exact.mean) < 4 * result.mean_se)
 
 
 def test_chains_that_disagree_warn():

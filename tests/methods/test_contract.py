@@ -8,6 +8,8 @@ from known import ANSWERS, data, simulated
 from scipy import special, stats
 
 import probitbench as pb
+from probitbench.benchmark.reference.certify import make_reference
+from probitbench.model.problem import make_problem
 
 EXACT, DIRECT = ["radial", "tilting"], ["direct", "direct-moments"]
 GENERAL = ["gibbs", "px-gibbs", "importance", "auto", *EXACT]
@@ -123,3 +125,15 @@ def test_many_rows_agree_with_exact_draws(method):
     found, exact = (pb.fit(X, y, each, draws=draws, seed=1) for each, draws in ((method, 20_000), ("radial", 10**6)))
     np.testing.assert_array_less(np.abs(found.mean - exact.mean), 4 * np.hypot(found.mean_se, exact.mean_se))
     np.testing.assert_allclose(found.sd, exact.sd, rtol=4 / np.sqrt(found.ess))
+
+
+@pytest.mark.parametrize("method", ["radial", "importance", "ep", "laplace"])
+def test_a_prior_mean_far_from_what_the_data_allow(method):
+    """The evidence is then a small difference of very large terms, unless it is arranged with care."""
+    X, y = simulated(2000, 3)
+    X[:, 2] += 1e7
+    prior = pb.Gaussian([0, 0, 3], sd=0.01)
+    reference = make_reference(make_problem(X, y, prior), np.random.default_rng(0), effort=0.02)
+    result = pb.fit(X, y, method, prior, seed=1)
+    assert abs(result.log_evidence - reference.log_evidence) < 0.02
+    np.testing.assert_array_less(np.abs(result.mean - reference.mean) / reference.sd, 0.05)

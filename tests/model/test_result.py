@@ -8,7 +8,7 @@ from scipy import stats
 
 import probitbench as pb
 from probitbench.model.summary import chain_diagnostics
-from probitbench.model.weights import pareto_k
+from probitbench.model.weights import heavy_tailed, pareto_k
 
 ONES, Y = np.ones((10, 1)), np.arange(10) < 3
 
@@ -58,6 +58,12 @@ def test_a_result_survives_pickling():
 @pytest.mark.parametrize("shape", [0.2, 0.9])
 def test_pareto_k_finds_the_tail_that_it_is_given(shape):
     assert pareto_k(shape * np.random.default_rng(0).exponential(size=200_000)) == pytest.approx(shape, abs=0.15)
+
+
+def test_a_heavy_tail_condemns_weights_only_if_it_carries_weight():
+    tail = np.random.default_rng(0).pareto(1.0, size=20_000)
+    for log_weights, condemned in ((np.log(tail), True), (np.log1p(1e-5 * tail), False)):
+        assert pareto_k(log_weights) > 0.7 and heavy_tailed(pareto_k(log_weights), log_weights) == condemned
 
 
 def test_chain_diagnostics_against_an_autoregression():

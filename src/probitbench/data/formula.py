@@ -1,5 +1,6 @@
 """Read an R-style formula, and match its names to columns. The formula is code; the table never is."""
 
+import ast
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -11,6 +12,7 @@ from formulaic.parser import DefaultFormulaParser
 from probitbench.data.table import loose
 from probitbench.errors import InputError, nearest
 
+_NOT_COLUMNS = {"np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str"}
 _QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
 
 
@@ -56,9 +58,10 @@ def variables(terms: Any) -> list[str]:
         if factor.eval_method.value == "lookup":
             found.append(factor.expr)
         elif factor.eval_method.value == "python":
-            quoted = re.findall("`([^`]*)`", factor.expr)
-            bare: Any = Formula([re.sub("`[^`]*`", "0", "{" + factor.expr + "}")])
-            found += quoted + sorted({str(variable.root) for variable in bare.required_variables})
+            nodes = list(ast.walk(ast.parse(re.sub("`[^`]*`", "0", factor.expr).strip())))
+            called = [node.func for node in nodes if isinstance(node, ast.Call)]
+            names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+            found += re.findall("`([^`]*)`", factor.expr) + [name for name in names if name not in _NOT_COLUMNS]
     return found
 
 

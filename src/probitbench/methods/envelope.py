@@ -29,7 +29,8 @@ class Taylor:
 
 def whitened_target(posterior: Posterior) -> Target:
     """f in the coordinates d of gamma = mode + root d."""
-    mode, precision = posterior.mode, posterior.coordinates.precision
+    mode = posterior.mode
+    prior_root = posterior.coordinates.prior_root @ mode.root
     offset = posterior.offset + posterior.rows @ mode.point
     flat = posterior.problem.prior is None
     return Target(
@@ -37,8 +38,8 @@ def whitened_target(posterior: Posterior) -> Target:
         offset=offset,
         counts=posterior.counts,
         peak=float(posterior.counts @ log_phi(offset)),
-        pull=mode.point @ precision @ mode.root,
-        precision=np.zeros((0, 0)) if flat else mode.root.T @ precision @ mode.root,
+        pull=mode.pull @ mode.root,
+        precision=np.zeros((0, 0)) if flat else prior_root.T @ prior_root,
     )
 
 

@@ -39,15 +39,14 @@ def ep(posterior: Posterior, rng: np.random.Generator) -> Estimate:
 
 def propagate(posterior: Posterior, tolerance: float) -> Approximation:
     """Iterate until no site would move its row's mean or sd by `tolerance` of that sd."""
-    rows, offset, counts = posterior.rows, posterior.offset, posterior.counts
-    eta = rows @ posterior.mode.point
-    hazard, tau, _ = derivatives(offset + eta)
-    nu = hazard + tau * eta
+    rows, counts, mode, coordinates = posterior.rows, posterior.counts, posterior.mode, posterior.coordinates
+    offset = posterior.offset + rows @ mode.point  # all below is measured from the mode, so nothing large cancels
+    nu, tau, _ = derivatives(offset)
     damping, previous = 1.0, math.inf
     for _ in range(200):
-        precision = weighted_gram(rows, counts * tau) + posterior.coordinates.precision
+        precision = weighted_gram(rows, counts * tau) + coordinates.precision
         root = np.linalg.inv(np.linalg.cholesky(precision)).T
-        whitened_mean = (counts * nu) @ rows @ root
+        whitened_mean = ((counts * nu) @ rows - mode.pull) @ root
         mean = root @ whitened_mean
         eta = rows @ mean
         variance = np.concatenate([np.sum((rows[block] @ root) ** 2, axis=1) for block in row_blocks(*rows.shape)])
@@ -70,4 +69,5 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
     site_integral = (np.log(kept) + kept * (2 * nu * cavity_mean - tau * cavity_mean**2) + nu**2 * variance) / 2
     gaussian_integral = (whitened_mean @ whitened_mean + len(mean) * math.log(2 * math.pi)) / 2
     log_evidence = counts @ (log_phi(score) - site_integral) + gaussian_integral + np.log(np.diag(root)).sum()
-    return Approximation(mean, root, float(log_evidence + posterior.coordinates.log_prior_peak), change < tolerance)
+    log_prior = coordinates.log_prior_peak - np.sum((coordinates.prior_root @ mode.point) ** 2) / 2
+    return Approximation(mode.point + mean, root, float(log_evidence + log_prior), change < tolerance)

@@ -1,7 +1,7 @@
 """Adaptive importance sampling on scrambled Sobol points (after Chopin and Ridgway 2017).
 
-The proposal is a multivariate t at the EP approximation. A pilot corrects its centre and shape and
-picks its degrees of freedom; the pilot's points are then dropped, so the evidence stays unbiased. A
+The proposal is a multivariate t at the EP approximation. Pilots correct its centre and shape and
+pick its degrees of freedom; their points are then dropped, so the evidence stays unbiased. A
 draw costs O(n p). It fails where the posterior is far from elliptical, as when p nears n, and then
 Pareto k and Kish's ESS say so.
 """
@@ -25,7 +25,7 @@ from probitbench.model.posterior import Posterior
 from probitbench.model.weights import kish, log_mean, normalise, weighted_moments
 
 _FREEDOMS = (4, 8, 16, 32, 64)
-_PILOT_FREEDOM = 16
+_MOST_PILOTS = 3
 _BITS = 30
 
 
@@ -46,11 +46,17 @@ class _Student:
 
 def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
     fitted = propagate(posterior, tolerance=0.05)
-    proposal = _Student(fitted.mean, fitted.root, _PILOT_FREEDOM)
+    proposal = _Student(fitted.mean, fitted.root, _freedoms(posterior.k)[0])
     sobol = qmc.Sobol(posterior.k + 1, bits=_BITS, rng=rng)
     pilot = np.empty((2 ** int(np.clip(math.log2(draws) - 3, 8, 12)), posterior.k))
-    log_weights = _weigh(posterior, proposal, sobol, rng, threads, pilot, lambda gamma, _, out: np.copyto(out, gamma))
-    proposal = _adapt(proposal, pilot, log_weights)
+    for _ in range(_MOST_PILOTS):
+        proposal = replace(proposal, freedom=_freedoms(posterior.k)[0])
+        log_weights = _weigh(
+            posterior, proposal, sobol, rng, threads, pilot, lambda gamma, _, out: np.copyto(out, gamma)
+        )
+        proposal = _adapt(proposal, pilot, log_weights)
+        if not posterior.k**2 < kish(normalise(log_weights)) < len(pilot) / 2:  # nothing to learn from, or no need
+            break
     beta = np.empty((draws, posterior.problem.p))
     log_weights = _weigh(posterior, proposal, sobol, rng, threads, beta, posterior.coordinates.write_draws)
     weights = normalise(log_weights)
@@ -67,6 +73,11 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
         warnings=(collapse,) if size < min(100, draws / 10) else (),
         details={"degrees_of_freedom": proposal.freedom},
     )
+
+
+def _freedoms(k: int) -> list[int]:
+    """Heavy tails guard against what a pilot missed, and in few dimensions they cost almost nothing."""
+    return [freedom for freedom in _FREEDOMS if min(k / 3, 16) <= freedom <= max(8, 3 * k)]
 
 
 def _weigh(
@@ -110,14 +121,14 @@ def _weigh(
 @cache
 def _log_mixing_scale(freedom: int) -> Chebyshev:
     """log sqrt((v - 1) / chi^2_v) as a function of a normal score. SciPy's quantile would cost more than the rest."""
-    return Chebyshev.interpolate(lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 16, (-6.2, 6.2))
+    return Chebyshev.interpolate(lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 20, (-6.2, 6.2))
 
 
 def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
     """Move towards the pilot's moments as far as its ESS warrants, then minimise the weights' second moment."""
     weights = normalise(log_weights)
     size, k = kish(weights), gamma.shape[1]
-    trust = size / (size + 100 * k)
+    trust = size / (size + 10 * k * k)
     mean, cov = weighted_moments(gamma, weights)
     centre = proposal.centre + trust * (mean - proposal.centre)
     root = np.linalg.cholesky(trust * cov + (1 - trust) * proposal.root @ proposal.root.T)
@@ -126,5 +137,5 @@ def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
         for at, shape in ((proposal.centre, proposal.root), (centre, root))
     )
     log_terms = 2 * log_weights + proposal.log_density(before)
-    candidates = [replace(proposal, centre=centre, root=root, freedom=freedom) for freedom in _FREEDOMS]
+    candidates = [replace(proposal, centre=centre, root=root, freedom=freedom) for freedom in _freedoms(k)]
     return min(candidates, key=lambda each: np.logaddexp.reduce(log_terms - each.log_density(after)))

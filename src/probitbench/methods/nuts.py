@@ -32,7 +32,7 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
         rows=posterior.rows @ mode.root,
         offset=posterior.offset + posterior.rows @ mode.point,
         counts=posterior.counts,
-        pull=mode.point @ precision @ mode.root,
+        pull=mode.pull @ mode.root,
         precision=mode.root.T @ precision @ mode.root,
     )
     seed = int(rng.integers(2**31))

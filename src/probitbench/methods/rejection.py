@@ -16,7 +16,7 @@ from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _PILOT_DRAWS = 32
-_PILOT_NANOSECONDS = 2e9
+_PILOT_NANOSECONDS = 1e9
 _HEALTHY_ACCEPTANCE = 0.01
 
 

@@ -31,9 +31,14 @@ class Coordinates:
 
     origin: Array
     basis: Array  # p x k
-    precision: Array  # of gamma's prior, whose mean is zero
+    prior_root: Array  # prior_root gamma is standard normal under the prior; zero for the flat prior
     log_prior_peak: float  # the log of gamma's prior density at zero
     unseen: Unseen | None
+
+    @property
+    def precision(self) -> Array:
+        """For curvature only. A quadratic form in it cancels when the prior mean is far from the data."""
+        return self.prior_root.T @ self.prior_root
 
     def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array) -> None:
         """Turn draws of gamma into draws of beta."""
@@ -75,7 +80,7 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
         triangle = _triangle(signed, counts, np.zeros((0, p)))
         _check_rank(triangle, problem)
         inverse = np.linalg.inv(triangle)
-        basis, precision, log_peak = inverse / scales[:, None], np.zeros((p, p)), -np.log(scales).sum()
+        basis, prior_root, log_peak = inverse / scales[:, None], np.zeros((p, p)), -np.log(scales).sum()
     else:
         root = problem.prior.root(p)
         for block in row_blocks(*signed.shape):
@@ -88,11 +93,11 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
         inverse = np.linalg.inv(triangle)
         basis = _times_root((inverse if seen is None else seen @ inverse).T, root.T).T
         unseen = None if seen is None else Unseen(root, seen, inverse)
-        precision, log_peak = inverse.T @ inverse, -k / 2 * np.log(2 * np.pi)
+        prior_root, log_peak = inverse, -k / 2 * np.log(2 * np.pi)
     for block in row_blocks(*signed.shape):
         signed[block] = signed[block] @ inverse
     log_peak -= np.log(np.diag(triangle)).sum()
-    return signed, Coordinates(problem.prior_mean, basis, precision, float(log_peak), unseen)
+    return signed, Coordinates(problem.prior_mean, basis, prior_root, float(log_peak), unseen)
 
 
 def _times_root(rows: Array, root: Array) -> Array:

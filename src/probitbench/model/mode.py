@@ -18,6 +18,7 @@ class Mode:
     log_density: float  # log-likelihood - gamma' precision gamma / 2
     root: Array  # root root' is the inverse of the negative Hessian
     hazard: Array  # phi / Phi of each row
+    pull: Array  # the gradient of the prior's negative log density
     converged: bool
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -30,24 +31,25 @@ class Mode:
         return float(np.log(np.diag(self.root)).sum())
 
 
-def find_mode(rows: Array, offset: Array, counts: Array, *, precision: Array) -> Mode:
+def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -> Mode:
     """Raises LinAlgError when the Hessian is singular, as it becomes on separated data."""
 
-    blocks, hazard = row_blocks(len(rows), len(precision), values=2**15), np.empty(len(rows))
+    blocks, hazard = row_blocks(len(rows), len(prior_root), values=2**15), np.empty(len(rows))
 
     def log_density(point: Array) -> float:
         terms = (counts[block] @ log_phi(offset[block] + rows[block] @ point) for block in blocks)
-        return float(sum(terms) - point @ precision @ point / 2)
+        return float(sum(terms) - np.sum((prior_root @ point) ** 2) / 2)
 
     point = np.zeros(rows.shape[1])
     value = log_density(point)
     if len(rows) > _MANY_ROWS:  # the mode of a thinned copy saves most of the full steps
         with suppress(np.linalg.LinAlgError):
             thinned = (np.ascontiguousarray(each[::_THINNING]) for each in (rows, offset, counts))
-            guess = find_mode(*thinned, precision=precision / _THINNING).point
+            guess = find_mode(*thinned, prior_root=prior_root / _THINNING**0.5).point
             point, value = max((point, value), (guess, log_density(guess)), key=lambda pair: pair[1])
     for remaining in range(100, -1, -1):
-        gradient, hessian = -precision @ point, precision.copy()
+        pull = prior_root @ point @ prior_root
+        gradient, hessian = -pull, prior_root.T @ prior_root
         for block in blocks:
             hazard[block], curvature, _ = derivatives(offset[block] + rows[block] @ point)
             gradient += (counts[block] * hazard[block]) @ rows[block]
@@ -61,4 +63,4 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, precision: Array) ->
         while (trial := log_density(point + length * step)) < value - 1e-11 * (1 - value) and length > 1e-10:
             length /= 2
         point, value = point + length * step, trial
-    return Mode(point, value, root, hazard, bool(decrement < 1e-8))
+    return Mode(point, value, root, hazard, pull, bool(decrement < 1e-8))

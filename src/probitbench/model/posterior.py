@@ -33,7 +33,7 @@ class Posterior:
     @cached_property
     def mode(self) -> Mode:
         try:
-            return find_mode(self.rows, self.offset, self.counts, precision=self.coordinates.precision)
+            return find_mode(self.rows, self.offset, self.counts, prior_root=self.coordinates.prior_root)
         except np.linalg.LinAlgError:
             raise NotApplicableError(
                 "The posterior is flat in some direction, to machine precision. Use a tighter Gaussian prior."
@@ -43,7 +43,8 @@ class Posterior:
         """log(likelihood x prior) at each row of `gamma`. Its integral over gamma is the evidence."""
         values = log_likelihood(self.rows, self.offset, self.counts, gamma) + self.coordinates.log_prior_peak
         if self.problem.prior is not None:
-            values -= np.einsum("ij,ij->i", gamma @ self.coordinates.precision, gamma) / 2
+            standard = gamma @ self.coordinates.prior_root.T
+            values -= np.einsum("ij,ij->i", standard, standard) / 2
         return values
 
     def unmerged(self, values: Array) -> Array:

@@ -77,7 +77,13 @@ def article(
             )
         lines += [r"\clearpage"] * (len(each.double) > 3)
     lines += [r"\clearpage\section{Tables}", *(rf"\input{{{path.as_posix()}}}" for path in details)]
-    lines += [r"\clearpage\section{The figures at the width of one column}", r"\noindent"]
+    lines += [
+        r"\clearpage\section{The figures at the width of one column}",
+        "",
+        "Their captions are those above.",
+        "",
+        r"\noindent",
+    ]
     lines += [rf"\includegraphics{{../{path.as_posix()}}}\hfil\allowbreak" for each in drawn for path in each.single]
     return "\n".join(
         [*lines, r"\clearpage\nocite{*}\bibliographystyle{plain}\bibliography{references}", r"\end{document}", ""]

@@ -37,7 +37,7 @@ def findings(results: Results) -> Findings:
         tally = leaders["method"].mask(leaders["picked"].notna(), leaders["picked"].astype(str)).value_counts()
         led = listing(f"{method} in {count}" for method, count in tally.items())
         found.sentences.append(
-            f"Among runs without a warning, the most accuracy a second comes from {led} of "
+            f"Among samplers that ran without a warning, the most accuracy a second comes from {led} of "
             f"{_count(len(leaders), 'scenario')}."
         )
     certified = int(flag(results.scenarios["reference_certified"]).sum())

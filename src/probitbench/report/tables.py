@@ -193,16 +193,16 @@ def _reasons(results: Results) -> Table:
 def _advice(results: Results) -> Table:
     caption = (
         "For each shape of data, the method with the highest realised ESS a second (geometric mean in brackets), "
-        "among those that ran without a warning in most of its scenarios. auto is left out, since it runs one of the "
-        "others."
+        "among those that ran without a warning in the most of its scenarios. auto is left out, since it runs one of "
+        "the others. Last is the deterministic method whose worst error of the mean, in posterior sd, is smallest."
     )
-    header = ["Shape", "Scenarios", "For exact draws", "For moments", "Best chain"]
+    header = ["Shape", "Scenarios", "For exact draws", "For moments", "Best chain", "Without sampling"]
     return Table(
         "advice",
         "Which method to use",
         caption + cautions(results.summary, timed=True),
         header,
-        [0.18, 0.22, 0.2, 0.2, 0.2],
+        [0.14, 0.2, 0.16, 0.19, 0.16, 0.15],
         list(_advice_rows(results)),
     )
 
@@ -215,7 +215,18 @@ def _advice_rows(results: Results) -> Iterator[list[str]]:
         left, rows = left.drop(names), usable[usable["scenario"].isin(names)]
         if len(rows):
             groups = (rows[flag(rows["exact"])], rows, rows[rows["method"].isin(_CHAINS)])
-            yield [shape, listing(map(results.label, names), 4), *(_best(group, len(names)) for group in groups)]
+            yield [
+                shape,
+                listing(map(results.label, names), 4),
+                *(_best(group, len(names)) for group in groups),
+                _closest(summary[summary["scenario"].isin(names)]),
+            ]
+
+
+def _closest(rows: pd.DataFrame) -> str:
+    errors = rows[rows["ess_realised"].isna()].groupby("method")["mean_error"].agg(["count", "max"])
+    errors = errors.loc[(errors["count"] == errors["count"].max()) & (errors["count"] > 0), "max"]
+    return f"{errors.idxmin()} ({number(errors.min(), 1)})" if len(errors) else "none"
 
 
 def _best(rows: pd.DataFrame, scenarios: int) -> str:

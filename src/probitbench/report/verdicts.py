@@ -11,6 +11,7 @@ from probitbench.report.text import listing, number
 
 SUPPORTED, IN_PART, NOT_SUPPORTED, NOT_TESTED = "Supported", "In part", "Not supported", "Not tested"
 DIRECT = ["direct", "direct-moments"]
+EQUIVARIANCE_LIMIT = 1e-6
 _SMALL = 40
 
 
@@ -125,9 +126,9 @@ def _equivariant(results: Results) -> Verdict:
     worst = rows["discrepancy"].max()
     evidence = (
         f"Factors of up to {number(rows['scale'].max(), 1)} move them by at most {number(worst, 1)} sd, on "
-        f"{len(rows)} data sets (exactness.csv)."
+        f"{len(rows)} data sets."
     )
-    return Verdict(claim, rule, "", evidence, SUPPORTED if worst < 1e-6 else NOT_SUPPORTED)
+    return Verdict(claim, rule, "exactness", evidence, SUPPORTED if worst < EQUIVARIANCE_LIMIT else NOT_SUPPORTED)
 
 
 def _small_samples(results: Results) -> Verdict:

@@ -15,7 +15,7 @@ from probitbench.report.figures.marks import curve, interval
 from probitbench.report.figures.style import FAINT, INK, MUTED, key, logarithmic, look, shorten
 from probitbench.report.results import Results, cautions
 from probitbench.report.text import listing, number, span
-from probitbench.report.verdicts import z_limit
+from probitbench.report.verdicts import EQUIVARIANCE_LIMIT, z_limit
 
 NAMES = ("small_sample", "closed_form", "calibration", "exactness")
 _SCORES = {
@@ -35,7 +35,7 @@ def claim_figures(results: Results) -> Iterator[Figure]:
     if len(rows := results.study("calibration", "count")):
         yield _calibration(results, rows)
     if len(rows := results.study("exactness", "z")):
-        yield _exactness(rows)
+        yield _exactness(rows, results.study("exactness", "discrepancy"))
 
 
 def _small_sample(rows: pd.DataFrame) -> Figure:
@@ -154,7 +154,14 @@ def _calibration(results: Results, rows: pd.DataFrame) -> Figure:
     )
 
 
-def _exactness(rows: pd.DataFrame) -> Figure:
+def _exactness(rows: pd.DataFrame, rescaled: pd.DataFrame) -> Figure:
+    def equivariance(axes: Axes) -> None:
+        axes.axhspan(1e-17, EQUIVARIANCE_LIMIT, color=FAINT, linewidth=0)
+        axes.plot(rescaled["dataset"], rescaled["discrepancy"].clip(1e-16), **look("direct-moments", linestyle=""))
+        logarithmic(axes, "y")
+        axes.set(title="columns rescaled", xlabel="data set", ylabel="largest change, in posterior sd", ylim=(1e-17, 1))
+        axes.locator_params(axis="x", integer=True)
+
     def panel(prior: str, axes: Axes) -> None:
         own = rows[rows["prior"] == prior]
         limit = z_limit(max(1, int((own["status"] == "ok").sum())))
@@ -171,15 +178,15 @@ def _exactness(rows: pd.DataFrame) -> Figure:
         f"Posterior means and variances from {rows['proposals'].iloc[0]:,} proposals against the reference, on data "
         f"with a weak signal (n = {rows['n'].iloc[0]}, p = {rows['p'].iloc[0]}). An exact method stays inside the "
         "band with probability 99.9%. Hollow: the weights collapsed or the reference is uncertified, so the standard "
-        f"errors mean little ({int((rows['status'] != 'ok').sum())} of {len(rows)} points)."
+        f"errors mean little ({int((rows['status'] != 'ok').sum())} of {len(rows)} points). A last panel, for the "
+        "flat prior, shows how far the moments move when the columns are rescaled."
     )
     return Figure(
         name="exactness",
-        title="The hierarchy is tested for exactness",
+        title="Exactness and equivariance",
         caption=caption,
         source="exactness.csv",
         height=2,
-        columns=(2, 1),
-        panels=[partial(panel, prior) for prior in rows["prior"].unique()],
+        panels=[*(partial(panel, prior) for prior in rows["prior"].unique()), *[equivariance] * (len(rescaled) > 0)],
         legend=[key(name, linestyle="") for name in ("direct", "direct-moments")],
     )
