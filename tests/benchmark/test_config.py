@@ -92,6 +92,14 @@ scenarios:
     }
 
 
+def test_writing_out_a_default_changes_no_job(written):
+    implied, stated = (
+        make_plan(written(SMALL + f"studies: {{map: {section}}}")).jobs
+        for section in ("", "{signal: [0, 0.25, 0.5, 1, 2]}")
+    )
+    assert [output for output in implied if implied[output].spec != stated[output].spec] == ["results/summary.csv"]
+
+
 def test_a_job_sees_only_its_own_slice(written):
     before = make_plan(written(SMALL + "studies: {small_sample: {n: [10]}}")).jobs
     wider = SMALL.replace("scenarios:", "scenarios:\n  - {name: b, synthetic: {n: 9, p: 1}}")

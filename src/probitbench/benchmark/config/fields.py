@@ -15,7 +15,9 @@ T = TypeVar("T")
 class Section(BaseModel):
     """A mapping that refuses unknown keys, and offers the nearest known one."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod

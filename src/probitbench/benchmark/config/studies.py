@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import field_validator
+from pydantic import model_validator
 
 from probitbench.benchmark.config.fields import (
     Columns,
@@ -31,7 +31,7 @@ class Map(Section):
     p: Several[Columns] = [1, 2, 4, 8]
     prior_sd: Several[Positive] = [0.1, 0.3, 1, 10]
     wide_p: Several[Columns] = [16, 64, 256]
-    wide_n: Rows = 64
+    wide_n: Rows = 32
     base_p: Columns = 3
     base_signal: Signal = 0.5
     datasets: Replicates = 4
@@ -107,7 +107,9 @@ class Studies(Section):
     calibration: Calibration | None = None
     exactness: Exactness | None = None
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _named_is_wanted(cls, value: Any) -> Any:
-        return {} if value is None else value
+    def _named_is_wanted(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {name: {} if section is None else section for name, section in given.items()}

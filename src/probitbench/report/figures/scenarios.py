@@ -133,7 +133,10 @@ def _headline(results: Results) -> Figure:
     def panel(axes: Axes) -> None:
         for row in rows[rows["scenario"].isin(shown)].to_dict("records"):
             point(
-                axes, row, "ess_per_second", shown.index(row["scenario"]) + 0.12 * (methods.index(row["method"]) - 1.5)
+                axes,
+                row,
+                "ess_per_second",
+                shown.index(row["scenario"]) + 0.12 * (methods.index(row["method"]) - (len(methods) - 1) / 2),
             )
         for index in range(0, len(shown), 2):
             axes.axhspan(index - 0.5, index + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
