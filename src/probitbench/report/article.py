@@ -57,13 +57,13 @@ def article(
         r"\end{itemize}",
     ]
     lines += [rf"\input{{{path.as_posix()}}}" for path in leading]
-    lines += [r"\section{Macros}", r"\begin{longtable}{lrl}\toprule Macro & Value & Meaning \\ \midrule"]
+    lines += [r"\section{Macros}", r"\begin{tabular}{lrl}\toprule Macro & Value & Meaning \\ \midrule"]
     lines += [rf"\verb|\pb{name}| & \pb{name} & {latex(meaning)} \\" for name, (_, meaning) in found.numbers.items()]
     for row in results.summary.dropna(subset="seconds").head(1).to_dict("records"):
         lines.append(
             rf"\verb|\pbValue| & \pbValue{{{row['scenario']}}}{{{row['method']}}}{{seconds}} & a summary cell \\"
         )
-    lines += [r"\bottomrule\end{longtable}", r"\clearpage\section{Figures}"]
+    lines += [r"\bottomrule\end{tabular}", r"\clearpage\section{Figures}"]
     for each in drawn:
         for page, path in enumerate(each.double):
             caption = (

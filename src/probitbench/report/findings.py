@@ -66,12 +66,16 @@ def _published(results: Results, found: Findings) -> None:
         f"{_count(len(rows), noun)}. Over them all, {span(rows['proposals'])} proposals are worth {sizes} independent "
         f"draws, and its mean is off by {errors} posterior sd."
     )
-    if len(ratios := results.ratios("direct", "gibbs")) and ratios.max() > 1:
+    if len(ratios := results.ratios("direct", "gibbs")):
         found.numbers["DirectOverGibbsBest"] = number(ratios.max()), "best ESS a second of direct, over Gibbs's"
-        found.sentences.append(
-            f"It is ahead of Gibbs on {listing(map(results.label, ratios.index[ratios > 1]))}, by up to "
-            f"{number(ratios.max())} times."
+        ours, theirs = (
+            results.summary[results.summary["method"] == name].set_index("scenario").loc[ratios.index]
+            for name in ("direct", "gibbs")
         )
+        if len(ahead := ratios[ours["ess_per_second_low"] > theirs["ess_per_second_high"]]):
+            found.sentences.append(
+                f"It is clearly ahead of Gibbs on {listing(map(results.label, ahead.index))}, by {span(ahead)} times."
+            )
 
 
 def _exact(results: Results, found: Findings) -> None:

@@ -32,7 +32,7 @@ def map_figures(results: Results) -> Iterator[Figure]:
     wins = {method: int((own["times_gibbs"] > 1).sum()) for method, own in table.groupby("method")}
     common = (
         "A dash marks a cell with no data; p = 1 has no signal. Each cell is a geometric mean over "
-        f"{span(direct['datasets'].dropna().astype(int))} data sets, with {direct['proposals'].iloc[0]:,.0f} "
+        f"up to {direct['datasets'].max():.0f} data sets, with {direct['proposals'].iloc[0]:,.0f} "
         f"proposals; {direct['separated'].sum():.0f} separated data sets are left out."
     ) + cautions(table)
     yield Figure(
@@ -105,7 +105,7 @@ def _grid(table: pd.DataFrame, method: str, axis: str, column: str, axes: Axes) 
     across, up = np.arange(values.shape[1] + 1) - 0.5, np.arange(values.shape[0] + 1) - 0.5
     mesh = axes.pcolormesh(across, up, values.to_numpy(float), **_SHADES[column])
     for (i, j), value in np.ndenumerate(values.to_numpy(float)):
-        dark = not np.isnan(value) and sum(mesh.to_rgba(np.array([value]))[0][:3]) < 1.4
+        dark = not np.isnan(value) and np.dot(mesh.to_rgba(np.array([value]))[0][:3], (0.3, 0.6, 0.1)) < 0.5
         text = _compact(value) + "†" * bool(certified.eq(False).iloc[i, j])
         axes.text(
             j,
@@ -134,7 +134,7 @@ def _real(results: Results, cells: pd.DataFrame, ratios: pd.Series, axes: Axes) 
         return np.arcsinh(4 * np.asarray(signal, dtype=float))
 
     across, up = np.exp(_edges(np.log(values.columns.to_numpy(float)))), _edges(height(values.index))
-    axes.pcolormesh(across, up, values.to_numpy(float), alpha=0.55, linewidth=0, **_SHADES["times_gibbs"])
+    axes.pcolormesh(across, up, values.to_numpy(float), alpha=0.4, linewidth=0, **_SHADES["times_gibbs"])
     _border(axes, values.to_numpy(float) > 1, across, up)
     axes.plot(about["n"], height(about["signal"]), "o", color=INK, markerfacecolor="white")
     ticks = sorted(

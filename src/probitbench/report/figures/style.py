@@ -9,8 +9,6 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from probitbench.report.text import number
-
 INK, MUTED, FAINT = "#222222", "#6b6b6b", "#dddddd"
 SETTINGS: dict[Any, Any] = {
     "font.size": 7,
@@ -89,7 +87,7 @@ def _tick(value: float, _: Any = None) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if value >= size:
             return f"{value / size:g}{suffix}"
-    return f"{value:g}" if value >= 1e-3 else number(value, 1)
+    return f"{value:g}" if value >= 1e-3 else f"{value:.0e}".replace("e-0", "e-")
 
 
 def logarithmic(axes: Axes, which: str, most: int = 5) -> None:
@@ -100,7 +98,9 @@ def logarithmic(axes: Axes, which: str, most: int = 5) -> None:
     low, high = sorted(axis.get_view_interval())
     if high < 3 * low:
         getattr(axes, f"set_{which}lim")(low / 2, high * 2)
-    steps = (1.0,) if high > (50 if most < 5 else 150) * low else (1.0, 3.0)
+    steps: tuple[float, ...] = (1.0,) if high > (20 if most < 5 else 150) * low else (1.0, 3.0)
+    if most >= 5 and high < 12 * low:
+        steps = (1.0, 2.0, 5.0)
     axis.set_major_locator(LogLocator(subs=steps, numticks=most if len(steps) == 1 else 12))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(_tick))
