@@ -12,6 +12,7 @@ import termios
 
 import numpy as np
 import pytest
+from commands import ROOT, run
 from known import simulated
 
 import probitbench as pb
@@ -79,11 +80,10 @@ def test_a_long_run_shows_progress_on_a_terminal_and_stops_on_ctrl_c(call):
     script = f"import probitbench as pb, known; pb.fit(*known.simulated(100_000, 3), {call})"
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    path = os.path.dirname(os.path.dirname(__file__))
     child = subprocess.Popen(
         [sys.executable, "-c", script],
         stderr=terminal,
-        cwd=path,
+        cwd=ROOT / "tests",
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
@@ -97,3 +97,23 @@ def test_a_long_run_shows_progress_on_a_terminal_and_stops_on_ctrl_c(call):
         child.kill()
         os.close(screen)
         os.close(terminal)
+
+
+def test_ctrl_c_is_safe_at_any_instant():
+    script = """
+import signal, known, probitbench as pb
+from probitbench.methods import blocks
+blocks._BLOCK_NANOSECONDS = 1  # so that nearly all the time goes on entering and leaving kernels
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+data, stopped = known.simulated(40, 2), 0
+pb.fit(*data, "px-gibbs", draws=10)
+for step in range(200):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.005 + step * 1e-5)
+        pb.fit(*data, "px-gibbs", draws=10**5)
+    except KeyboardInterrupt:
+        stopped += 1
+print(stopped)
+"""
+    assert run(sys.executable, "-c", script, cwd=ROOT / "tests").stdout.strip() == "200"

@@ -137,3 +137,10 @@ def test_a_prior_mean_far_from_what_the_data_allow(method):
     result = pb.fit(X, y, method, prior, seed=1)
     assert abs(result.log_evidence - reference.log_evidence) < 0.02
     np.testing.assert_array_less(np.abs(result.mean - reference.mean) / reference.sd, 0.05)
+
+
+@pytest.mark.parametrize("method", ["gibbs", "px-gibbs"])
+def test_a_long_chain_would_show_a_one_percent_error(method):
+    result = ANSWERS["weak-gaussian"].fit(method, draws=1_500_000)
+    ANSWERS["weak-gaussian"].check(result)
+    assert 4.5 / np.sqrt(result.ess) < 0.01

@@ -4,7 +4,9 @@ Block sizes come from operation counts, in nominal nanoseconds, never from a clo
 threads. Each block has its own generator, so a seed gives the same draws on any number of threads.
 """
 
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -39,6 +41,22 @@ def progress(total: int, label: str) -> Iterator[Callable[[int], Any]]:
 
     with tqdm(total=total, desc=label, delay=1, leave=False, unit="", unit_scale=True) as bar:
         yield bar.update
+
+
+@contextmanager
+def interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C until the block ends. numba crashes if it arrives while a Generator is being passed in."""
+    previous, held = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if held:
+        previous(*held[0])
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from probitbench.kernels.sweeps import row_tiles, run_sweeps
-from probitbench.methods.blocks import block_size, mapper, progress
+from probitbench.methods.blocks import block_size, interrupt_deferred, mapper, progress
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
@@ -32,7 +32,8 @@ def run_chains(
 
     def advance(block: slice, step: int, keep: bool, chain: int) -> int:
         gamma = np.empty((block.stop - block.start, k))
-        run_sweeps(tiles, projected_offset, states[chain], gamma, step, n * expand, generators[chain])
+        with interrupt_deferred():
+            run_sweeps(tiles, projected_offset, states[chain], gamma, step, n * expand, generators[chain])
         if keep:
             posterior.coordinates.write_draws(gamma, generators[chain], beta[chain, block])
         return len(gamma) * step
