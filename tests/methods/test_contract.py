@@ -118,6 +118,21 @@ def test_collinear_columns_keep_their_prior_in_the_unseen_direction(method):
     assert contrast @ result.cov @ contrast == pytest.approx(8, rel=0.04)
 
 
+@pytest.mark.parametrize("method", [*GENERAL, "direct"])
+def test_columns_that_no_row_touches_get_fresh_draws_from_their_prior(method):
+    """Enough draws for several blocks and chunks, the last of each only in part."""
+    sd = np.linspace(0.5, 3, 41)
+    one, two = (
+        pb.fit(np.eye(3, 41), [1, 0, 1], method, pb.Gaussian(sd=sd), 30_001, seed=1, threads=threads).draws
+        for threads in (1, 2)
+    )
+    np.testing.assert_array_equal(one, two)
+    standard = (one / sd)[:, 3:]
+    assert len(np.unique(standard[:, 0])) == len(standard)
+    assert stats.kstest(standard.ravel(), "norm").pvalue > 1e-3
+    np.testing.assert_allclose(np.cov(standard.T), np.eye(38), atol=0.035)
+
+
 @pytest.mark.parametrize("method", ["gibbs", "px-gibbs", "importance"])
 def test_many_rows_agree_with_exact_draws(method):
     """Enough rows to fill several cache blocks, the last only in part."""

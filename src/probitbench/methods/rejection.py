@@ -82,7 +82,9 @@ def sample(
         return tally.proposed
 
     least = 256 if pilot.cost < 1e6 else 1  # enough close calls in a block to fill the lanes
-    size = block_size(pilot.cost, max(sampler.width, posterior.problem.p), multiple=least)
+    p, k = posterior.problem.p, posterior.k
+    cost = pilot.cost + (0.1 * p * k if p > k else 0)  # the unseen directions take two products, and a copy of gamma
+    size = block_size(cost, max(sampler.width, min(p, 2 * k)), multiple=least)
     proposed = sum(run_blocks(work, draws, size, rng, threads, sampler.name))
     acceptance = draws / proposed
     return Estimate(

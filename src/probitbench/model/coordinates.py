@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probitbench.errors import NotApplicableError
-from probitbench.kernels.variates import standard_normal
+from probitbench.kernels.unseen import complete_draws
 from probitbench.model.arrays import Array, qr_triangle, row_blocks
 from probitbench.model.problem import Problem
 
@@ -46,12 +46,8 @@ class Coordinates:
             np.matmul(gamma, self.basis.T, out=out)
         else:
             root, seen, to_seen = self.unseen
-            noise = standard_normal(rng, *out.shape)
-            np.matmul(gamma @ to_seen.T - noise @ seen, seen.T, out=out)
-            out += noise
-            if root.ndim == 1:
-                out *= root
-            else:
+            complete_draws(seen, gamma @ to_seen.T, root if root.ndim == 1 else np.ones(len(root)), rng, out)
+            if root.ndim == 2:
                 out[:] = out @ root.T
         if self.origin.any():
             out += self.origin
@@ -92,7 +88,7 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
         triangle = _triangle(signed, counts, np.eye(k))
         inverse = np.linalg.inv(triangle)
         basis = _times_root((inverse if seen is None else seen @ inverse).T, root.T).T
-        unseen = None if seen is None else Unseen(root, seen, inverse)
+        unseen = None if seen is None else Unseen(root, np.ascontiguousarray(seen), inverse)
         prior_root, log_peak = inverse, -k / 2 * np.log(2 * np.pi)
     for block in row_blocks(*signed.shape):
         signed[block] = signed[block] @ inverse
