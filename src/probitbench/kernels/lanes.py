@@ -4,7 +4,8 @@ LLVM splits the doubles into whatever registers the processor has: four with AVX
 sixteen with SSE2 or NEON. Singles take half as many. Several registers a value hide the latency
 of long polynomials, and the code is in vector instructions whether or not an auto-vectoriser would have
 agreed. A plain number given where lanes are expected is copied to every lane, in the precision of the
-other arguments. The two precisions mix only through `to_single` and `to_double`.
+other arguments. The two precisions mix only through `to_single` and `to_double`. A third type, of 32-bit
+integers, is only loaded and stored here; pairs.py has its arithmetic.
 """
 
 import operator
@@ -21,6 +22,7 @@ Lanes = Any  # in annotations
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _LanesType(types.Type):
@@ -32,15 +34,16 @@ class _LanesType(types.Type):
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _DOUBLES if kind.number == types.float64 else _SINGLES)
+        super().__init__(manager, kind, {types.float64: _DOUBLES, types.float32: _SINGLES}.get(kind.number, WORDS))
 
 
 _LANES = _LanesType(types.float64)
-_SINGLE_LANES = _LanesType(types.float32)
+SINGLE_LANES = _LanesType(types.float32)
+WORD_LANES = _LanesType(types.int32)
 primitive: Callable[[Any], Any] = intrinsic
 
 
-def _indices(values: Any) -> Any:
+def indices(values: Any) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), list(values))
 
 
@@ -51,7 +54,7 @@ def _integers(value: int) -> Any:
 def _spread(builder: Any, scalar: Any) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _indices([0] * WIDTH))
+    return builder.shuffle_vector(first, empty, indices([0] * WIDTH))
 
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
@@ -63,7 +66,7 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 
 def _typed(emit: Callable[..., Any], *kinds: Any, returns: Any = None) -> Any:
     """The signature and code of an intrinsic whose arguments are all numbers, or lanes of one precision."""
-    lanes = _SINGLE_LANES if _SINGLE_LANES in kinds else _LANES
+    lanes = SINGLE_LANES if SINGLE_LANES in kinds else _LANES
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vectors = [
@@ -82,7 +85,7 @@ def _define_operator(instruction: str, *operators: Any) -> None:
 
     for each in operators:
         overload(each, jit_options={"forceinline": True})(
-            lambda a, b: (lambda a, b: apply(a, b)) if {a, b} & {_LANES, _SINGLE_LANES} else None
+            lambda a, b: (lambda a, b: apply(a, b)) if {a, b} & {_LANES, SINGLE_LANES} else None
         )
 
 
@@ -99,7 +102,7 @@ def spread(_: Any, number: Any) -> Any:
 
 @primitive
 def to_single(_: Any, a: Any) -> Any:
-    return _typed(lambda builder, x: builder.fptrunc(x, _SINGLES), a, returns=_SINGLE_LANES)
+    return _typed(lambda builder, x: builder.fptrunc(x, _SINGLES), a, returns=SINGLE_LANES)
 
 
 @primitive
@@ -150,7 +153,7 @@ def total(_: Any, a: Any) -> Any:
 
     def emit(builder: Any, x: Any) -> Any:
         while (size := x.type.count) > 1:
-            low, high = (_indices(range(start, start + size // 2)) for start in (0, size // 2))
+            low, high = (indices(range(start, start + size // 2)) for start in (0, size // 2))
             x = builder.fadd(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
         return builder.extract_element(x, ir.IntType(32)(0))
 
@@ -214,7 +217,8 @@ def splitmix(_: Any, key: Any, step: Any) -> Any:
 
 def _lanes_of(array: Any) -> Any:
     """The type of the lanes that this type of array holds, or None."""
-    return {types.float64: _LANES, types.float32: _SINGLE_LANES}.get(array.dtype) if array.layout == "C" else None
+    kinds = {lanes.number: lanes for lanes in (_LANES, SINGLE_LANES, WORD_LANES)}
+    return kinds.get(array.dtype) if array.layout == "C" else None
 
 
 def _slot(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> Any:

@@ -1,5 +1,7 @@
 """Arrays laid out for lanes: tile[g, j, lane] is column j of row 32 g + lane."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,21 @@ from probitbench.kernels.jit import kernel
 from probitbench.kernels.lanes import WIDTH
 
 Floats = NDArray[np.float64]
+BLOCK = 4  # rows that a matrix product takes at a time
+
+
+def padded(values: NDArray[Any], dtype: type = np.float64) -> NDArray[Any]:
+    """With zeros added, to a multiple of `BLOCK` along each axis."""
+    larger: NDArray[Any] = np.zeros([size + -size % BLOCK for size in values.shape], dtype)
+    larger[tuple(slice(size) for size in values.shape)] = values
+    return larger
+
+
+def widths(matrix: NDArray[Any]) -> NDArray[np.int64]:
+    """For each block of rows, the column from which all are zero."""
+    used = matrix != 0
+    ends = np.where(used.any(axis=1), matrix.shape[1] - used[:, ::-1].argmax(axis=1), 0)
+    return padded(ends, np.int64).reshape(-1, BLOCK).max(axis=1)
 
 
 @kernel

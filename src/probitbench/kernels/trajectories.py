@@ -9,24 +9,39 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from probitbench.kernels.force import FORCE_CHUNK, Force, Singles, on_grid, write_force
 from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, store, to_double, to_single, total
-from probitbench.kernels.residual import CHUNK, Density, Force, write_force, write_residual
+from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, store, to_double, total
+from probitbench.kernels.pairs import Words
+from probitbench.kernels.predictors import CHUNK
+from probitbench.kernels.residual import Density, write_residual
 from probitbench.kernels.special import exp, log, minimum
-from probitbench.kernels.tiles import Floats, aligned
+from probitbench.kernels.tiles import BLOCK, Floats, aligned
 from probitbench.kernels.variates import normal_pair, uniform
+
+# Both were tuned for acceptance on library problems. Neither bears on exactness.
+END_SHARE = 0.47  # of the mean step: the rotation before the first kick, and after the last
+LONE_KICK = 0.7  # of the angle, when a move has only one kick
 
 
 @inline
-def _rotate(position: Floats, velocity: Floats, k: int, angle: float) -> None:
-    """The exact flow of the standard normal."""
+def _kick_and_rotate(
+    position: Floats, velocity: Floats, force: Singles, kick: float, angle: float, rounded: Words, k: int
+) -> None:
+    """Then `rounded` holds the new position, for the next force. One pass does all three."""
     cosine = math.cos(angle)
     sine = math.sin(angle)
-    for j in range(k):
+
+    def advance(j: int) -> Lanes:
         d = load(position, j)
-        v = load(velocity, j)
-        store(position, j, fma(d, cosine, v * sine))
+        v = fma(to_double(load(force, j)), kick, load(velocity, j))
         store(velocity, j, fma(v, cosine, d * -sine))
+        d = fma(d, cosine, v * sine)
+        store(position, j, d)
+        return d
+
+    for j in range(0, k, 2):  # when k is odd, one spare coordinate moves too, which the force multiplies by zero
+        store(rounded, j // 2, on_grid(advance(j), advance(j + 1)))
 
 
 @inline
@@ -39,20 +54,6 @@ def _half_square(position: Floats, velocity: Floats, k: int) -> Lanes:
     return squares * 0.5
 
 
-@inline
-def _balanced(normals: Lanes) -> Lanes:
-    """Each lane is still standard normal, but they sum to zero, so much of the chains' error in a mean cancels."""
-    return (normals - total(normals) / WIDTH) * math.sqrt(WIDTH / (WIDTH - 1))
-
-
-@inline
-def kick_length(step: float) -> float:
-    """The kick that best conserves energy when r is cubic (docs/hmc.md). It tends to `step` as that shrinks."""
-    slow = 0.5 / math.sin(step / 2)
-    fast = 1.5 / math.sin(3 * step / 2)
-    return (3 * slow + fast) / (3 * slow**2 + fast**2)
-
-
 @kernel
 def run_moves(
     density: Density,
@@ -61,62 +62,70 @@ def run_moves(
     angles: Floats,
     steps: NDArray[np.int64],
     key: int,
+    velocities: Floats,
     points: Floats,
     residuals: Floats,
     kept_points: Floats,
+    first_kept: int,
     kept_residuals: Floats,
     acceptance: Floats,
 ) -> None:
     """Make a move through each of `angles`, in the matching number of `steps`.
 
-    Updates the tile `points` and its `residuals`.
+    Updates the tile `points` and its `residuals`. A move whose state is kept takes the next tile of `velocities`,
+    and any other draws its own.
 
-    `kept_points` (32 x kept x k) and `kept_residuals` (32 x kept) receive evenly spaced states, and
-    `acceptance` each move's mean chance of being accepted.
+    `kept_residuals` (32 x kept) receives those of evenly spaced states, and `kept_points` (32 x places x k) the
+    states, from the place `first_kept` on. `acceptance` receives each move's mean chance of being accepted.
     """
-    _, kept, k = kept_points.shape
-    padded = len(points)
-    thin = len(angles) // kept
-    position = aligned(padded * WIDTH)
-    velocity = aligned((padded + 1) * WIDTH)
+    k = kept_points.shape[2]
+    thin = len(angles) // len(velocities)
+    size = (k + -k % BLOCK) * WIDTH
+    position = aligned(size)
+    velocity = aligned(size)
+    rounded = aligned(size // 4).view(np.int32)
+    gradient = aligned(size // 2).view(np.float32)
     proposed_residuals = aligned(WIDTH)
-    scratch = aligned(CHUNK * WIDTH)
+    scratch = aligned(max(CHUNK, FORCE_CHUNK // 2) * WIDTH)
     single_scratch = scratch.view(np.float32)
-    single_position = aligned(padded * WIDTH // 2).view(np.float32)
-    gradient = aligned(padded * WIDTH // 2).view(np.float32)
     for move in range(len(angles)):
         # A fresh velocity. Each move takes its own stretch of the generator's steps.
         first_variate = move * (k + 2)
-        for j in range(0, k, 2):
-            first, second = normal_pair(key, first_variate + j)
-            store(velocity, j, _balanced(first))
-            store(velocity, j + 1, _balanced(second))
+        keeping = (move + 1) % thin == 0
+        if keeping:
+            for j in range(k):
+                store(velocity, j, load(velocities, move // thin * k + j))
+        else:
+            for j in range(0, k, 2):
+                first, second = normal_pair(key, first_variate + 1 + j)
+                store(velocity, j, first)
+                store(velocity, j + 1, second)
         for j in range(k):
             store(position, j, load(points, j))
         energy = fma(load(residuals, 0), -temperature, _half_square(position, velocity, k))
-        # Each step is half a rotation, a kick and half a rotation. Neighbouring halves are merged.
-        step = angles[move] / steps[move]
-        kick = temperature * kick_length(step)
-        _rotate(position, velocity, k, step / 2)
-        for remaining in range(steps[move] - 1, -1, -1):
-            for j in range(k):
-                store(single_position, j, to_single(load(position, j)))
-            write_force(force, single_position, single_scratch, gradient)
-            for j in range(k):
-                store(velocity, j, fma(to_double(load(gradient, j)), kick, load(velocity, j)))
-            _rotate(position, velocity, k, step if remaining else step / 2)
+        # Rotations and kicks take turns. Each kick answers for the arc that is nearer to it than to another.
+        kicks = steps[move]
+        end = angles[move] / kicks * (END_SHARE if kicks > 1 else 0.5)
+        gap = (angles[move] - 2 * end) / max(kicks - 1, 1)
+        strength = temperature * (1 if kicks > 1 else LONE_KICK)
+        gradient[:] = 0
+        _kick_and_rotate(position, velocity, gradient, 0.0, end, rounded, k)
+        for kick in range(1, kicks + 1):
+            arc = (gap / 2 if kick > 1 else end) + (gap / 2 if kick < kicks else end)
+            write_force(force, rounded, single_scratch, gradient)
+            _kick_and_rotate(position, velocity, gradient, strength * arc, gap if kick < kicks else end, rounded, k)
         # Accept or reject by the exact energy. A trajectory that overflowed compares as false, so is rejected.
         write_residual(density, position, scratch, proposed_residuals)
         log_ratio = energy - fma(load(proposed_residuals, 0), -temperature, _half_square(position, velocity, k))
         log_ratio = if_less(-math.inf, log_ratio, minimum(log_ratio, 0.0), -math.inf)
-        threshold = log(uniform(key, first_variate + k + 1))
+        threshold = log(uniform(key, first_variate))
         for j in range(k):
             store(points, j, if_less(threshold, log_ratio, load(position, j), load(points, j)))
         store(residuals, 0, if_less(threshold, log_ratio, load(proposed_residuals, 0), load(residuals, 0)))
         acceptance[move] = total(exp(log_ratio)) / WIDTH
-        # Keep every thin-th state.
-        if (move + 1) % thin == 0:
+        if keeping:
             for lane in range(WIDTH):
                 kept_residuals[lane, move // thin] = residuals[lane]
+                kept = kept_points[lane, first_kept + move // thin]
                 for j in range(k):
-                    kept_points[lane, move // thin, j] = points[j, lane]
+                    kept[j] = points[j, lane]

@@ -55,7 +55,24 @@ def inverse_root(precision: Array) -> Array:
     """The upper triangle R with R R' the inverse of `precision`. Raises LinAlgError if that is singular."""
     from scipy.linalg.lapack import dtrtri  # slow to import, and the readers of data do not need it
 
-    return np.ascontiguousarray(dtrtri(np.linalg.cholesky(precision).T)[0])
+    return np.asarray(dtrtri(_cholesky(precision), lower=True, overwrite_c=True)[0].T)
+
+
+def solve_definite(precision: Array, vector: Array) -> Array:
+    """precision^-1 vector. Raises LinAlgError if `precision` is singular."""
+    from scipy.linalg.lapack import dpotrs
+
+    return np.asarray(dpotrs(_cholesky(precision), vector, lower=True)[0])
+
+
+def _cholesky(precision: Array) -> Array:
+    """The lower factor, in LAPACK's own layout: NumPy's copies take as long as the factoring."""
+    from scipy.linalg.lapack import dpotrf
+
+    factor, failure = dpotrf(precision.T, lower=True)
+    if failure:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return np.asarray(factor)
 
 
 def quadratic_forms(rows: Array, matrix: Array) -> Array:

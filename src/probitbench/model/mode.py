@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from probitbench.kernels.special import log_phi
-from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
+from probitbench.model.arrays import Array, inverse_root, row_blocks, solve_definite, weighted_gram
 from probitbench.model.derivatives import derivatives
 
 _MANY_ROWS = 50_000  # from here a pass costs more than the overhead of solving a thinned copy first
@@ -38,6 +38,7 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
     """Raises LinAlgError when the Hessian is singular, as it becomes on separated data."""
     blocks = row_blocks(len(rows), len(prior_root), values=2**15)
     hazard = np.empty(len(rows))
+    prior_precision = prior_root.T @ prior_root
     passes = 0.0
 
     def log_density(point: Array) -> float:
@@ -59,14 +60,13 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
     for remaining in range(_MOST_STEPS, -1, -1):
         prior_gradient = prior_root @ point @ prior_root
         gradient = -prior_gradient
-        hessian = prior_root.T @ prior_root
+        hessian = prior_precision.copy()
         for block in blocks:
             hazard[block], curvature, _ = derivatives(offset[block] + rows[block] @ point)
             gradient += (counts[block] * hazard[block]) @ rows[block]
             hessian += weighted_gram(rows[block], counts[block] * curvature)
         passes += 1
-        root = inverse_root(hessian)
-        step = root @ (gradient @ root)
+        step = solve_definite(hessian, gradient)
         decrement = gradient @ step  # the squared distance to the mode, in posterior sds
         if decrement < 1e-12 or not remaining:
             break
@@ -76,4 +76,4 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
             length /= 2
         point = point + length * step
         value = trial
-    return Mode(point, value, root, hazard, prior_gradient, bool(decrement < 1e-8), passes)
+    return Mode(point, value, inverse_root(hessian), hazard, prior_gradient, bool(decrement < 1e-8), passes)

@@ -46,7 +46,9 @@ class Posterior:
 
     def log_density(self, gamma: Array) -> Array:
         """log(likelihood x prior) at each row of `gamma`. Its integral over gamma is the evidence."""
-        values = log_likelihood(self.rows, self.offset, self.counts, gamma) + self.coordinates.log_prior_peak
+        centre = self.mode.point
+        values = log_likelihood(self.rows, self.offset + self.rows @ centre, self.counts, gamma - centre)
+        values += self.coordinates.log_prior_peak
         if self.problem.law.proper:
             standard = gamma @ self.coordinates.prior_root.T
             values -= np.einsum("ij,ij->i", standard, standard) / 2

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dtrtri
 
 from probitbench.kernels.special import log_phi
 from probitbench.methods.blocks import progress
 from probitbench.methods.record import Family, Method
-from probitbench.model.arrays import Array, row_blocks
+from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
@@ -86,7 +85,7 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
             previous_change = change
             tau = tau + damping * tau_step
             nu = nu + damping * nu_step
-            root = _inverse_root(rows, counts * tau, prior_precision)
+            root = inverse_root(prior_precision + weighted_gram(rows, counts * tau))
             advance(1)
     # Each site is scaled so that it and its exact factor have the same integral against the cavity.
     site_integral = (np.log(kept) + kept * (2 * nu * cavity_mean - tau * cavity_mean**2) + nu**2 * variance) / 2
@@ -104,19 +103,10 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
     )
 
 
-def _inverse_root(rows: Array, weights: Array, prior_precision: Array) -> Array:
-    """The upper triangle whose product with its transpose inverts the precision."""
-    precision = prior_precision.copy()
-    for block in row_blocks(*rows.shape):
-        scaled = rows[block] * np.sqrt(weights[block, None])
-        precision += scaled.T @ scaled  # NumPy sees the symmetry, and does half the work
-    return dtrtri(np.linalg.cholesky(precision).T)[0]
-
-
 def _variances(rows: Array, root: Array) -> Array:
     variances = np.empty(len(rows))
     for block in row_blocks(*rows.shape):
-        whitened = dtrmm(1.0, root, rows[block].T, trans_a=True)
+        whitened = dtrmm(1.0, root.T, rows[block].T, lower=True)
         variances[block] = np.einsum("ij,ij->j", whitened, whitened)
     return variances
 

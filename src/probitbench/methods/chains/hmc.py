@@ -5,12 +5,17 @@ The Gaussian part of the posterior is integrated exactly, as a rotation, and the
 steps the more walls of separated data meet, and lingers in tails that are far heavier than EP's.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.tiles import aligned
+from probitbench.kernels.variates import new_key
+from probitbench.kernels.velocities import write_velocities
 from probitbench.methods.blocks import mapper, progress
 from probitbench.methods.chains.hmc_warmup import WarmUp, start_from_ep, warm_up
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
@@ -22,6 +27,7 @@ from probitbench.model.posterior import Posterior
 
 _DRAWS_A_GROUP = 2500  # the default draws can then use four threads, and a fork still makes 78 moves
 _MOST_GROUPS = 16
+_MOST_COUPLED_GROUPS = 4  # the cost of a velocity grows with their number
 
 
 def hmc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int = 1, threads: int = 1) -> Estimate:
@@ -47,25 +53,36 @@ class HmcChains:
         move = self._move
         groups = len(self._groups)
         fork_length = -(-length // groups)
-        states = np.empty((WIDTH, groups, fork_length, move.frame.k))
+        states = np.empty((WIDTH, groups * fork_length, move.frame.k))
         moves = WIDTH * groups * fork_length * thin
 
-        def work(block: slice, group: int) -> float:
-            kept = block.stop - block.start
-            trace = move.run(self._groups[group], self._generators[group], kept, thin)
-            states[:, group, block] = trace.points
-            return trace.acceptance * kept
+        def work(start: int, group: int, velocities: Array) -> float:
+            first = group * fork_length + start
+            trace = move.run_into(states, first, self._groups[group], velocities, self._generators[group], thin)
+            return trace.acceptance * len(velocities)
 
         accepted = 0.0
         size = move.block_length(thin)
         with progress(moves, "hmc") as advance, mapper(min(self._threads, groups)) as each:
             for start in range(0, fork_length, size):
-                block = slice(start, min(fork_length, start + size))
-                accepted += sum(each(partial(work, block), range(groups)))
-                advance(WIDTH * groups * (block.stop - start) * thin)
+                kept = min(size, fork_length - start)
+                accepted += sum(each(partial(work, start), range(groups), self._velocities(kept, each)))
+                advance(WIDTH * groups * kept * thin)
         self._passes += moves * move.passes
         self._details |= {"acceptance": accepted / (groups * fork_length), "thin": thin}
-        return states.reshape(WIDTH, -1, move.frame.k)
+        return states
+
+    def _velocities(self, kept: int, each: Callable[..., Iterator[Any]]) -> Array:
+        """groups x kept x k x 32. As many groups are coupled as k has room for. The threads share the moves."""
+        k = self._move.frame.k
+        groups = len(self._groups)
+        velocities = aligned(groups * kept * k * WIDTH).reshape(groups, kept, k, WIDTH)
+        coupled = min(max(round(k / WIDTH), 1), _MOST_COUPLED_GROUPS)
+        ends = np.linspace(0, kept, min(self._threads, groups) + 1).astype(int)
+        for first in range(0, groups, coupled):
+            write = partial(write_velocities, new_key(self._rng), out=velocities[first : first + coupled])
+            list(each(write, ends[:-1], ends[1:]))
+        return velocities
 
     def estimate(self, states: Array, draws: int) -> Estimate:
         estimate = lane_estimate(states, self._move.frame.coordinates, draws, self._rng, self._threads)

@@ -15,20 +15,24 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from probitbench.kernels.force import Force, pack_force
 from probitbench.kernels.lanes import WIDTH
-from probitbench.kernels.residual import BLOCK, CHUNK, Density, Force, write_residual
+from probitbench.kernels.predictors import CHUNK
+from probitbench.kernels.residual import Density, pack_density, write_residual
 from probitbench.kernels.special import log_phi
-from probitbench.kernels.tiles import aligned, to_tiles
+from probitbench.kernels.tiles import aligned, padded, to_tiles
 from probitbench.methods.approximate.ep import Approximation
-from probitbench.model.arrays import Array
+from probitbench.model.arrays import Array, qr_triangle
 from probitbench.model.coordinates import Coordinates
 from probitbench.model.posterior import Posterior
 
-_STIFFEST = 1.25  # the most that step x frequency may be at one wall; the integrator is unstable from 2
+# A row's stiffness is the step times its length. The integrator is unstable from 2.
+_SOFTENED_FROM = 0.7
+_SOFTENING = 0.22  # tuned for acceptance on library problems
+_STIFFEST = 1.33  # what is left of any stiffness after softening
 # A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
 _QUADRATIC_LENGTH = 0.01
 _LARGEST_CANCELLATION = 300.0
-_NEGLIGIBLE = 1e-30  # smaller numbers become zero in the force, where their products would be slow subnormals
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class Frame:
     counts: Array
     tau: Array
     nu: Array
+    is_triangular: bool = False
 
     @property
     def k(self) -> int:
@@ -57,8 +62,10 @@ class Frame:
     def density(self) -> Density:
         prior_root = self.posterior.coordinates.prior_root
         prior_root = prior_root[prior_root.any(axis=1)]
-        parts = (self.rows, self.offset, self.counts, prior_root @ self.root, prior_root @ self.centre)
-        return Density(*(_padded(part, np.float64) for part in parts))
+        prior = prior_root @ np.column_stack([self.centre, self.root])
+        if self.is_triangular:  # turning the prior's rows leaves their sum of squares, and can make half of them zero
+            prior = qr_triangle(prior[:, ::-1])[:, ::-1]
+        return pack_density(self.rows, self.offset, self.counts, prior[:, 1:], prior[:, 0])
 
     @property
     def log_scale(self) -> float:
@@ -75,7 +82,7 @@ class Frame:
 
     def tiles(self, points: Array) -> Array:
         """The points, a multiple of 32 of them, as the kernels take them."""
-        return to_tiles(_padded(points, np.float64))
+        return to_tiles(padded(points))
 
     def residuals(self, tiles: Array) -> Array:
         """r at each point, as tiles x 32."""
@@ -89,14 +96,14 @@ class Frame:
         """From the `active` rows. A wall too steep for the step is softened, about where its factor is a half."""
         counts = self.counts[active]
         lengths = self.lengths[active]
-        scale = 1 / np.maximum(1, lengths * (step * math.sqrt(temperature) / _STIFFEST))
+        scale = _softening(lengths * (step * math.sqrt(temperature)))
         edge = -ndtri(-np.expm1(-math.log(2) / np.maximum(counts, 1)))
         offset = edge + scale * (self.offset[active] - edge)
-        terms = np.column_stack([scale, offset, scale * counts, self.tau[active], -self.nu[active]])
-        terms[(lengths < _QUADRATIC_LENGTH) & (np.abs(self.nu[active]) * lengths > _LARGEST_CANCELLATION)] = 0
-        rows = _singles(self.rows[active])
-        triangular = not rows[0, 1:].any() and not np.triu(rows[: self.k], 1).any()
-        return Force(rows, _singles(terms)[:, :5].copy(), 0 if triangular else rows.shape[1])
+        nu = self.nu[active]
+        quadratic = (lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)
+        rows = self.rows[active]
+        rows[quadratic] = 0
+        return pack_force(rows, scale, offset, scale * counts, self.tau[active], nu)
 
     def terms(self, chosen: Array, u: Array) -> Array:
         """The terms of r that belong to the chosen rows, at each column of `u`."""
@@ -109,7 +116,7 @@ class Frame:
         turn, triangle = np.linalg.qr(self.rows[leading].T, mode="complete")
         rows = self.rows @ turn
         rows[leading] = triangle.T
-        return replace(self, root=self.root @ turn, rows=rows), turn
+        return replace(self, root=self.root @ turn, rows=rows, is_triangular=True), turn
 
     def stretched(self, directions: Array, means: Array, sds: Array) -> "Frame":
         """The frame in which these orthonormal rows, now of these means and sds, are standardised."""
@@ -144,14 +151,7 @@ def ep_frame(posterior: Posterior, fitted: Approximation) -> Frame:
     )
 
 
-def _padded(values: Array, dtype: type) -> Array:
-    """With zeros added, to a multiple of `BLOCK` along each axis."""
-    padded: Array = np.zeros([size + -size % BLOCK for size in values.shape], dtype)
-    padded[tuple(slice(size) for size in values.shape)] = values
-    return padded
-
-
-def _singles(values: Array) -> Array:
-    singles = _padded(values, np.float32)
-    singles[np.abs(singles) < _NEGLIGIBLE] = 0
-    return singles
+def _softening(stiffness: Array) -> Array:
+    """The factor by which each row's predictor is shrunk in the force."""
+    excess = np.clip(stiffness, _SOFTENED_FROM, 1.5) ** 2 - _SOFTENED_FROM**2
+    return 1 / np.maximum(np.sqrt(1 + _SOFTENING * excess), stiffness / _STIFFEST)

@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from probitbench.kernels.force import Force
 from probitbench.kernels.lanes import WIDTH
-from probitbench.kernels.residual import Force
 from probitbench.kernels.trajectories import run_moves
 from probitbench.kernels.variates import new_key
+from probitbench.kernels.velocities import write_velocities
 from probitbench.methods.blocks import block_size, likelihood_cost
 from probitbench.methods.chains.hmc_frame import Frame
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
 _QUARTER_TURN = math.pi / 2  # gives an independent draw from a standard normal
-_JITTER = 0.2  # so that no direction resonates with the angle or the step
+_JITTER = 0.15  # so that no direction resonates with the angle or the step
 # A chain may stick where the posterior is stiffer than the step allows, or where the force is wrong.
 _FINE_SHARE = 0.1  # of moves take over twice the steps, which frees it from the first
 _SHORT_SHARE = 0.04  # of moves turn through a quarter of the angle, which frees it from both
@@ -53,8 +54,8 @@ def move_cost(posterior: Posterior, steps: Any, active: Any) -> Any:
     """Nominal nanoseconds for a move of one chain, with this many steps and active rows. Either may be an array."""
     n, k = posterior.rows.shape
     triangle = np.minimum(active, k)  # whose upper half is skipped
-    step = 0.3 * active + 0.045 * (active * k - triangle * (k - triangle / 2)) + 0.5 * k + 2
-    return _mean_steps(steps) * step + likelihood_cost(n, k) + k * (4 + 0.04 * k) + 5
+    step = 0.6 * active + 0.02 * (active * k - triangle * (k - triangle / 2)) + 0.45 * k + 2
+    return _mean_steps(steps) * step + likelihood_cost(n, k) + k * (7 + 0.02 * k) + 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,15 @@ class Move:
 
     def run(self, chains: Chains, rng: np.random.Generator, kept: int, thin: int = 1) -> Trace:
         """Make `kept` x `thin` moves."""
+        velocities = np.empty((1, kept, self.frame.k, WIDTH))
+        write_velocities(new_key(rng), 0, kept, velocities)
+        return self.run_into(np.empty((WIDTH, kept, self.frame.k)), 0, chains, velocities[0], rng, thin)
+
+    def run_into(
+        self, states: Array, first: int, chains: Chains, velocities: Array, rng: np.random.Generator, thin: int
+    ) -> Trace:
+        """Make `thin` moves for each tile of `velocities`, and keep the last of them, in states[:, first:]."""
+        kept = len(velocities)
         moves = kept * thin
         angles = _QUARTER_TURN * rng.uniform(1 - _JITTER, 1 + _JITTER, moves)
         kinds = rng.random(moves)
@@ -94,9 +104,10 @@ class Move:
         usual = ~(short | fine)
         steps = np.where(fine, 2 * self.steps + 1, self.steps)
         angles[short] *= _SHORT_FACTOR
-        points = np.empty((WIDTH, kept, self.frame.k))
         residuals = np.empty((WIDTH, kept))
         acceptance = np.empty(moves)
         target = (self.frame.density, self.force, self.temperature)
-        run_moves(*target, angles, steps, new_key(rng), *chains, points, residuals, acceptance)
-        return Trace(points, residuals, float(np.mean(acceptance[usual] if usual.any() else acceptance)))
+        run_moves(*target, angles, steps, new_key(rng), velocities, *chains, states, first, residuals, acceptance)
+        return Trace(
+            states[:, first : first + kept], residuals, float(np.mean(acceptance[usual] if usual.any() else acceptance))
+        )

@@ -26,6 +26,7 @@ _NODE_WEIGHTS = np.array([0.004, 0.12, 0.12, 0.004])  # about the normal's mass 
 _FATAL_ERROR = 2.0  # in the energy: a larger one is no more sure to be rejected
 _MISSED_TAILS = 1.6  # a measured loss is raised by this: few points miss the tails, where rejections cost most
 _STICKING = 1.5  # rejections cluster, so they cost more than if they fell evenly
+_LINGERING = 1.7  # rejections for want of a row cost more still: a chain lingers where that row matters
 _POINTS_A_DRAW = 1.5  # successive accepted points are a little correlated
 _WIDE_VARIANCE = 2.0  # a direction with less mixes well enough unstretched
 
@@ -89,7 +90,7 @@ def best_move(move: Move, step_loss: float, pruning: Pruning) -> tuple[Move, flo
     independent proposals makes a / (2 - a) effective draws a move, if rejections fall evenly.
     """
     steps = np.arange(-(-move.steps // 2), min(_MOST_STEPS, 2 * move.steps + 1) + 1)[:, None]
-    accepted = np.exp(-np.hypot(step_loss * (move.steps / steps) ** 2, pruning.losses))
+    accepted = np.exp(-np.hypot(step_loss * (move.steps / steps) ** 2, _LINGERING * pruning.losses))
     costs = move_cost(move.frame.posterior, steps, pruning.sizes) + writing_cost(move.frame.posterior.coordinates)
     efficiency = (accepted / (2 - accepted)) ** _STICKING / costs
     best_steps, cut = np.unravel_index(np.argmax(efficiency), efficiency.shape)

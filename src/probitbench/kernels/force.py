@@ -1,0 +1,111 @@
+"""A rough gradient of the residual r(d), at 32 points, one to a lane.
+
+It is two matrix products in 16-bit integers, with the hazard between them in single precision. Each product takes
+four rows (or columns) at a time, so a vector that is loaded serves eight multiplications.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from probitbench.kernels.jit import inline, kernel
+from probitbench.kernels.lanes import Lanes, absolute, element, fma, load, store, to_single
+from probitbench.kernels.pairs import LARGEST, ROUNDER, Words, add_products, pair, paired, sums_to_single, zero_words
+from probitbench.kernels.special import rough_hazard
+from probitbench.kernels.tiles import BLOCK, Floats, padded, widths
+
+Singles = NDArray[np.float32]
+FORCE_CHUNK = 128  # rows whose forces stay in the first cache between the two products
+GRID = 2.0**-10  # positions are rounded to it, so they wrap around past 32
+_NEGLIGIBLE = 1e-25  # smaller terms become zero, since their products would be slow subnormal numbers
+_TERMS = 5
+
+
+class Force(NamedTuple):
+    """What `pack_force` makes."""
+
+    by_row: Words  # the rows at a length of LARGEST, with neighbouring columns paired
+    by_column: Words  # their transpose, with neighbouring rows paired
+    terms: Singles  # for each row, in the units of those integers: slope, offset, weight, tau and -nu
+    widths: NDArray[np.int64]  # each block of rows is zero from this column on
+    tops: NDArray[np.int64]  # each block of columns is zero above this row
+
+
+def pack_force(rows: Floats, slope: Floats, offset: Floats, weight: Floats, tau: Floats, nu: Floats) -> Force:
+    """For sum_i rows_i (weight_i hazard(offset_i + slope_i u_i) + tau_i u_i - nu_i), where u_i = rows_i . d."""
+    unit = np.sqrt(np.einsum("ij,ij->i", rows, rows)) / LARGEST
+    whole = padded(np.rint(rows / np.maximum(unit, np.finfo(float).tiny)[:, None]), np.int16)
+    terms = np.column_stack([slope * unit * GRID, offset, weight * unit, tau * unit**2 * GRID, -nu * unit])
+    terms[np.abs(terms) < _NEGLIGIBLE] = 0
+    ends = widths(whole)
+    tops = BLOCK * np.searchsorted(np.maximum.accumulate(ends), np.arange(0, whole.shape[1], BLOCK), side="right")
+    return Force(paired(whole), paired(whole.T), padded(terms, np.float32)[:, :_TERMS].copy(), ends, tops)
+
+
+@inline
+def on_grid(first: Lanes, second: Lanes) -> Lanes:
+    """Two neighbouring coordinates of the points, as `write_force` takes them."""
+    return pair(fma(to_single(first), 1 / GRID, ROUNDER), fma(to_single(second), 1 / GRID, ROUNDER))
+
+
+@inline
+def _four_sums(
+    matrix: Words, row: int, shift: int, tile: Words, start: int, stop: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """For four rows from `row` on: the sum over j in [start, stop) of matrix[row, shift + j] tile[j], as singles."""
+    across = matrix.shape[1]
+    first = row * across + shift
+    a = b = c = d = zero_words()
+    for j in range(start, stop):
+        x = load(tile, j)
+        a = add_products(element(matrix, first + j), x, a)
+        b = add_products(element(matrix, first + j + across), x, b)
+        c = add_products(element(matrix, first + j + 2 * across), x, c)
+        d = add_products(element(matrix, first + j + 3 * across), x, d)
+    return sums_to_single(a), sums_to_single(b), sums_to_single(c), sums_to_single(d)
+
+
+@kernel
+def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> None:
+    """The force at points that `on_grid` made. `scratch` holds `FORCE_CHUNK` lanes."""
+    by_row, by_column, terms, ends, tops = force
+    n, k = len(by_row), len(by_column)
+    pairs = scratch.view(np.int32)  # each overwrites forces that have been read
+    for j in range(k):
+        store(out, j, to_single(0.0))
+    for start in range(0, n, FORCE_CHUNK):
+        size = min(n - start, FORCE_CHUNK)
+        # Forward: u = rows . points.
+        for i in range(0, size, BLOCK):
+            a, b, c, d = _four_sums(by_row, start + i, 0, points, 0, (ends[(start + i) // BLOCK] + 1) // 2)
+            store(scratch, i, a)
+            store(scratch, i + 1, b)
+            store(scratch, i + 2, c)
+            store(scratch, i + 3, d)
+        # Each row's force along itself.
+        magnitude = to_single(_NEGLIGIBLE)
+        for i in range(size):
+            u = load(scratch, i)
+            place = _TERMS * (start + i)
+            hazard = rough_hazard(fma(element(terms, place), u, element(terms, place + 1)))
+            site = fma(element(terms, place + 3), u, element(terms, place + 4))
+            along = fma(element(terms, place + 2), hazard, site)
+            store(scratch, i, along)
+            magnitude += absolute(along)
+        # Round them so that their sizes add up to LARGEST in each lane. Then no sum below can overflow.
+        to_whole = LARGEST / magnitude
+        for i in range(size // 2):
+            first = fma(load(scratch, 2 * i), to_whole, ROUNDER)
+            second = fma(load(scratch, 2 * i + 1), to_whole, ROUNDER)
+            store(pairs, i, pair(first, second))
+        # Backward: add up the rows' forces.
+        unit = magnitude * (1 / LARGEST)
+        for j in range(0, k, BLOCK):
+            top = tops[j // BLOCK] - start
+            if top < size:
+                a, b, c, d = _four_sums(by_column, j, start // 2, pairs, max(top, 0) // 2, size // 2)
+                store(out, j, fma(a, unit, load(out, j)))
+                store(out, j + 1, fma(b, unit, load(out, j + 1)))
+                store(out, j + 2, fma(c, unit, load(out, j + 2)))
+                store(out, j + 3, fma(d, unit, load(out, j + 3)))

@@ -1,0 +1,91 @@
+"""The two halves of a log-likelihood at 32 points: the linear predictors of some rows, and the sum of their log Phi.
+
+The points lie in a tile, k x 32, one to a lane.
+"""
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+from scipy.special import log_ndtr
+
+from probitbench.kernels.jit import inline
+from probitbench.kernels.lanes import WIDTH, Lanes, absolute, element, fma, load, lowest_bit, spread, store, which_less
+from probitbench.kernels.special import log, phi_parts
+from probitbench.kernels.tiles import Floats
+
+CHUNK = 32  # rows whose predictors stay in the first cache
+_EVERY_LANE = 2**WIDTH - 1
+_ROWS_A_LOG = 16  # each factor is above 1e-13, so a product of 16 cannot underflow
+_CERTAIN = 8.5  # Phi rounds to 1 from here
+
+# Within 1 of a known centre, one polynomial gives log Phi as accurately as `phi_parts` does, at a third of the cost.
+_TERMS = 16
+_PATIENCE = 3  # misses, at the start of a chunk or for each hit, before its other rows go untried
+_LAST_CENTRE = 8.0
+_SPACING = 0.125
+_CENTRES = np.arange(-_LAST_CENTRE, _LAST_CENTRE + _SPACING, _SPACING)
+_NODES = chebpts1(_TERMS)
+_POLYNOMIALS = np.linalg.solve(np.vander(_NODES), log_ndtr(_NODES[:, None] + _CENTRES)).T.copy()  # highest power first
+
+
+@inline
+def write_four(rows: Floats, offset: Floats, i: int, width: int, tile: Floats, out: Floats, slot: int) -> None:
+    """out[slot + m] = offset[i + m] + rows[i + m, :width] . tile, for m up to 3. The last row stands in past the end.
+
+    Each vector that is loaded then serves four multiplications.
+    """
+    n, k = rows.shape
+    second, third, fourth = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
+    a, b, c, d = element(offset, i), element(offset, second), element(offset, third), element(offset, fourth)
+    for j in range(width):
+        x = load(tile, j)
+        a = fma(element(rows, i * k + j), x, a)
+        b = fma(element(rows, second * k + j), x, b)
+        c = fma(element(rows, third * k + j), x, c)
+        d = fma(element(rows, fourth * k + j), x, d)
+    store(out, slot, a)
+    store(out, slot + 1, b)
+    store(out, slot + 2, c)
+    store(out, slot + 3, d)
+
+
+@inline
+def sum_log_phi(predictors: Floats, offset: Floats, counts: Floats, start: int, stop: int) -> Lanes:
+    """The sum of counts[i] log Phi(predictors[i - start]). It is quickest where a predictor is near its offset."""
+    value, left = _sum_near_centres(predictors, offset, counts, start, stop)
+    while left:
+        # Factors with the same count share a logarithm.
+        count = counts[start + lowest_bit(left)]
+        product = spread(1.0)
+        exponents = spread(0.0)
+        for _ in range(_ROWS_A_LOG):
+            eta = load(predictors, lowest_bit(left))
+            if which_less(_CERTAIN, eta) != _EVERY_LANE:
+                factor, exponent = phi_parts(eta)
+                product *= factor
+                exponents += exponent
+            left &= left - 1
+            if not left or counts[start + lowest_bit(left)] != count:
+                break
+        value = fma(count, log(product) + exponents, value)
+    return value
+
+
+@inline
+def _sum_near_centres(predictors: Floats, offset: Floats, counts: Floats, start: int, stop: int) -> tuple[Lanes, int]:
+    """The sum over the rows that a polynomial serves in every lane, and a bit for each row that is left."""
+    value = spread(0.0)
+    left = (1 << (stop - start)) - 1
+    patience = _PATIENCE
+    for i in range(max(start, 0), stop):  # `max` tells the compiler that no index counts from the end
+        nearest = int((min(_LAST_CENTRE, max(-_LAST_CENTRE, offset[i])) + _LAST_CENTRE) / _SPACING + 0.5)
+        distance = load(predictors, i - start) - element(_CENTRES, nearest)
+        if which_less(absolute(distance), 1.0) == _EVERY_LANE:
+            height = element(_POLYNOMIALS, nearest * _TERMS)
+            for term in range(1, _TERMS):
+                height = fma(height, distance, element(_POLYNOMIALS, nearest * _TERMS + term))
+            value = fma(element(counts, i), height, value)
+            left ^= 1 << (i - start)
+            patience += _PATIENCE
+        elif (patience := patience - 1) == 0:
+            break
+    return value, left
