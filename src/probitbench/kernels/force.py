@@ -66,6 +66,13 @@ def _four_sums(
     return sums_to_single(a), sums_to_single(b), sums_to_single(c), sums_to_single(d)
 
 
+@inline
+def _along_row(terms: Singles, row: int, u: Lanes) -> Lanes:
+    place = _TERMS * row
+    hazard = rough_hazard(fma(element(terms, place), u, element(terms, place + 1)))
+    return fma(element(terms, place + 2), hazard, fma(element(terms, place + 3), u, element(terms, place + 4)))
+
+
 @kernel
 def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> None:
     """The force at points that `on_grid` made. `scratch` holds `FORCE_CHUNK` lanes."""
@@ -85,14 +92,12 @@ def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> 
             store(scratch, i + 3, d)
         # Each row's force along itself.
         magnitude = to_single(_NEGLIGIBLE)
-        for i in range(size):
-            u = load(scratch, i)
-            place = _TERMS * (start + i)
-            hazard = rough_hazard(fma(element(terms, place), u, element(terms, place + 1)))
-            site = fma(element(terms, place + 3), u, element(terms, place + 4))
-            along = fma(element(terms, place + 2), hazard, site)
-            store(scratch, i, along)
-            magnitude += absolute(along)
+        for i in range(0, size, 2):  # two at a time, so that one's arithmetic fills the other's waits
+            first = _along_row(terms, start + i, load(scratch, i))
+            second = _along_row(terms, start + i + 1, load(scratch, i + 1))
+            store(scratch, i, first)
+            store(scratch, i + 1, second)
+            magnitude += absolute(first) + absolute(second)
         # Round them so that their sizes add up to LARGEST in each lane. Then no sum below can overflow.
         to_whole = LARGEST / magnitude
         for i in range(size // 2):

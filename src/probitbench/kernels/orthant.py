@@ -1,8 +1,12 @@
-"""The rejection loop of `tilting`, with proposals in lanes. Symbols are those of methods/tilting.py."""
+"""The loops of `tilting`: ordering the coordinates, and rejection. Symbols are those of methods/exact/tilting.py."""
 
+import math
 from typing import NamedTuple
 
-from probitbench.kernels.jit import kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import WIDTH, fma, load, spread, store, which_less
 from probitbench.kernels.special import log, phi_parts
 from probitbench.kernels.tiles import Floats, aligned
@@ -17,6 +21,33 @@ class Tilt(NamedTuple):
     shift: Floats  # mu
     tangent_height: Floats  # log Phi(e) <= tangent_height + tangent_slope e
     tangent_slope: Floats
+
+
+@kernel
+def ordered_cholesky(covariance: Floats, mean: Floats) -> tuple[NDArray[np.int64], Floats]:
+    """Pivot, at each step, on the coordinate least likely to be positive given the expected earlier ones."""
+    n = len(mean)
+    columns = np.zeros((n, n))  # of the factor, one to a row
+    order = np.empty(n, np.int64)
+    variance = np.diag(covariance).copy()
+    centre = mean.copy()
+    placed = np.zeros(n, np.bool_)
+    for step in range(n):
+        scores = np.where(placed, np.inf, centre / np.sqrt(variance))
+        order[step] = pivot = np.argmin(scores)
+        column = covariance[pivot] - np.dot(columns[:step, pivot].copy(), columns[:step])
+        column = np.where(placed, 0.0, column / math.sqrt(variance[pivot]))
+        columns[step] = column
+        placed[pivot] = True
+        variance = np.maximum(variance - column**2, 1)  # the identity in I + A Q A' keeps it at 1 or more
+        centre += column * _hazard(scores[pivot])
+    return order, columns.T[order]
+
+
+@inline
+def _hazard(x: float) -> float:
+    """phi / Phi, good enough to order by. Far to the left both underflow, and it is about -x."""
+    return math.sqrt(2 / math.pi) * math.exp(-x * x / 2) / math.erfc(-x / math.sqrt(2)) if x > -30 else -x
 
 
 @kernel

@@ -53,6 +53,7 @@ _COLLAPSED_BURN_IN = 48
 _COLLAPSED_PILOT = (32, 2)  # draws of each chain, and their thinning
 _COLLAPSED_MOST_SWEEPS = 24  # a longer autocorrelation time is beyond what that pilot can measure
 _ACTIVE_ROWS_A_COLUMN = 8
+_HMC_GAIN = 1.25  # from its coupled velocities: about the least seen on library problems
 _WIDE_STEPS = 10  # what hmc usually needs when p > n
 
 
@@ -73,13 +74,13 @@ class _Request:
         """Of an effective draw, with its share of the set-up."""
         return pace.draw_cost + (_CHAIN_SET_UP + _WARM_UP_MOVES * pace.move_cost) / self.draws
 
-    def pace(self, move_cost: float, moves_a_draw: float) -> Pace:
-        return Pace(move_cost, moves_a_draw, writing_cost(self.posterior.coordinates))
+    def pace(self, move_cost: float, moves_a_draw: float, gain: float = 1.0) -> Pace:
+        return Pace(move_cost, moves_a_draw, writing_cost(self.posterior.coordinates), gain)
 
     def hmc_guess(self, steps: int, moves_a_draw: float) -> float:
         """Before any pilot. Pruning usually leaves the force a few rows for each column."""
         active = min(len(self.posterior.rows), _ACTIVE_ROWS_A_COLUMN * self.posterior.k)
-        return self.chain_cost(self.pace(move_cost(self.posterior, steps, active), moves_a_draw))
+        return self.chain_cost(self.pace(move_cost(self.posterior, steps, active), moves_a_draw, _HMC_GAIN))
 
     @property
     def easy_chain_cost(self) -> float:
@@ -139,7 +140,7 @@ def _exact(request: _Request, sampler: Sampler, pilot: Pilot) -> _Candidate:
 def _best_inexact(request: _Request) -> tuple[_Candidate, bool]:
     """The best of `collapsed-gibbs`, `importance` and `hmc`, and whether the posterior is nearly Gaussian."""
     posterior = request.posterior
-    usual_cost = request.hmc_guess(_WIDE_STEPS, moves_a_draw=4)
+    usual_cost = request.hmc_guess(_WIDE_STEPS, moves_a_draw=2.4)
     collapsed = None
     if posterior.k == len(posterior.rows) and sweep_cost(posterior) < usual_cost:
         collapsed = _collapsed(request)
@@ -174,7 +175,7 @@ def _weights(request: _Request, start: Start) -> _Candidate:
 def _hmc(request: _Request, start: Start) -> _Candidate:
     warmed = warm_up(start, request.rng)
     typical_moves = 2 / max(warmed.acceptance, 0.01) - 1  # for an effective draw, if accepted moves are independent
-    pace = request.pace(warmed.move.cost, SLOWEST_OVER_TYPICAL * typical_moves)
+    pace = request.pace(warmed.move.cost, SLOWEST_OVER_TYPICAL * typical_moves, _HMC_GAIN)
 
     def run() -> Estimate:
         chains = HmcChains(warmed, request.rng, request.draws, request.threads)

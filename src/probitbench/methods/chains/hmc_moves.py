@@ -20,8 +20,8 @@ from probitbench.model.posterior import Posterior
 _QUARTER_TURN = math.pi / 2  # gives an independent draw from a standard normal
 _JITTER = 0.15  # so that no direction resonates with the angle or the step
 # A chain may stick where the posterior is stiffer than the step allows, or where the force is wrong.
-_FINE_SHARE = 0.1  # of moves take over twice the steps, which frees it from the first
-_SHORT_SHARE = 0.04  # of moves turn through a quarter of the angle, which frees it from both
+_FINE_SHARE = 0.05  # of moves take over twice the steps, which frees it from the first
+_SHORT_SHARE = 0.025  # of moves turn through a quarter of the angle, which frees it from both
 _SHORT_FACTOR = 0.25
 
 

@@ -32,6 +32,7 @@ class Pace:
     move_cost: float
     moves_a_draw: float  # the autocorrelation time of its slowest function
     writing_cost: float  # of a draw that is kept
+    gain: float = 1.0  # in effective draws, from errors that cancel between the chains
 
     def _costs(self) -> Array:
         """Of an effective draw, for each thinning, if the autocorrelation falls geometrically."""
@@ -42,7 +43,7 @@ class Pace:
 
     @property
     def draw_cost(self) -> float:
-        return float(self._costs().min())
+        return float(self._costs().min()) / self.gain
 
     @property
     def best_thin(self) -> int:
@@ -96,16 +97,16 @@ def watched_functions(posterior: Posterior) -> Array:
 
 def slowest_ess(states: Array, functions: Array) -> float:
     """The smallest ESS of the squared radius, and of the means and spreads of the functions that look slowest."""
-    chains, length, k = states.shape
-    points = states.reshape(-1, k)
+    _, length, k = states.shape
     chain_means = np.full(length, 1 / length) @ states
     centre = chain_means.mean(axis=0)
     sample = states[:, :: -(-length // _SAMPLED_STATES)].reshape(-1, k)
     with np.errstate(invalid="ignore", divide="ignore"):
         between = np.var(chain_means @ functions.T, axis=0) / np.var(sample @ functions.T, axis=0)
     suspects = functions[np.argsort(between)[-_SUSPECTS:]]
-    linear = suspects @ points.T - (suspects @ centre)[:, None]
-    radius = np.vecdot(points, points) - points @ (2 * centre)
-    traces = np.vstack([linear, np.abs(linear), radius]).reshape(-1, chains, length)
+    projections = np.moveaxis(states @ np.vstack([suspects, centre]).T, 2, 0)
+    linear = projections[:-1] - (suspects @ centre)[:, None, None]
+    radius = np.vecdot(states, states) - 2 * projections[-1]
+    traces = np.concatenate([linear, np.abs(linear), radius[None]])
     sizes = mixing.effective_size(mixing.split(traces))
     return float(np.nan_to_num(sizes, nan=1.0).min())

@@ -14,7 +14,7 @@ cancels. So the bound holds wherever the optimiser stops, and minimising it over
 import numpy as np
 
 from probitbench.errors import HopelessError
-from probitbench.kernels.orthant import Tilt, draw_from_orthant
+from probitbench.kernels.orthant import Tilt, draw_from_orthant, ordered_cholesky
 from probitbench.kernels.special import LOG_PHI_ERROR, log_phi
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.exact.rejection import Sampler, Tally, sample_patiently
@@ -43,7 +43,7 @@ def tilting_sampler(posterior: Posterior) -> Sampler:
         raise HopelessError(f"tilting serves up to {MOST_ROWS:,} trials, not {n:,}. Use method='radial' or 'auto'.")
     rows = posterior.unmerged(posterior.rows)
     offset = posterior.unmerged(posterior.offset)
-    order, factor = _ordered_cholesky(_latent_covariance(rows, posterior.coordinates.precision), offset)
+    order, factor = ordered_cholesky(_latent_covariance(rows, posterior.coordinates.precision), offset)
     rows = rows[order]
     offset = offset[order]
     scales = np.diag(factor)
@@ -71,26 +71,6 @@ def _latent_covariance(rows: Array, precision: Array) -> Array:
         )
     spread = rows @ (vectors / np.sqrt(values))
     return np.eye(len(rows)) + spread @ spread.T
-
-
-def _ordered_cholesky(covariance: Array, mean: Array) -> tuple[Array, Array]:
-    """Pivot, at each step, on the coordinate least likely to be positive given the expected earlier ones."""
-    n = len(mean)
-    factor = np.zeros((n, n))
-    order = np.empty(n, int)
-    variance = np.diag(covariance).copy()
-    centre = mean.copy()
-    placed = np.zeros(n, bool)
-    for step in range(n):
-        scores = np.where(placed, np.inf, centre / np.sqrt(variance))
-        order[step] = pivot = np.argmin(scores)
-        column = (covariance[pivot] - factor[:, :step] @ factor[pivot, :step]) / np.sqrt(variance[pivot])
-        column[placed] = 0
-        factor[:, step] = column
-        placed[pivot] = True
-        variance = np.maximum(variance - column**2, 1)  # the identity in I + A Q A' keeps it at 1 or more
-        centre += column * hazard(scores[pivot])
-    return order, factor[order]
 
 
 def _minimax_tilt(unit: Array, centre: Array) -> tuple[Tilt, float, int]:

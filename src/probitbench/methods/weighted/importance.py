@@ -34,7 +34,7 @@ _EP_TOLERANCE = 0.05  # in sds: the pilots correct the rest
 
 @dataclass(frozen=True)
 class _Student:
-    """A multivariate t with the covariance root root', widened a little."""
+    """A multivariate t with the covariance root root', widened a little. `root` is triangular."""
 
     centre: Array
     root: Array
@@ -42,14 +42,15 @@ class _Student:
 
     def squares(self, gamma: Array) -> Array:
         """|root^-1 (gamma - centre)|^2, for each row."""
-        return np.sum(((gamma - self.centre) @ np.linalg.inv(self.root).T) ** 2, axis=1)
+        standard = (gamma - self.centre) @ np.linalg.inv(self.root).T
+        return np.vecdot(standard, standard)
 
     def log_density(self, squares: Array) -> Array:
         """At the points that have these `squares`."""
         k = len(self.centre)
         v = self.freedom
         constant = math.lgamma((v + k) / 2) - math.lgamma(v / 2) - k / 2 * math.log((v - 1) * math.pi)
-        return constant - np.linalg.slogdet(self.root)[1] - (v + k) / 2 * np.log1p(squares / (v - 1))
+        return constant - np.log(np.diag(self.root)).sum() - (v + k) / 2 * np.log1p(squares / (v - 1))
 
 
 def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
@@ -114,10 +115,10 @@ def _weigh(
         return (points * 2.0**_BITS).astype(np.int32)
 
     first = cells(sobol.reset().random(min(size, 2 ** math.ceil(math.log2(len(out))))))
-    starts = [first[0]]
-    for _ in range(size, len(out), size):
-        starts.append(cells(sobol.random(1)[0]))
-        sobol.fast_forward(size - 1)
+    starts = first[:1]
+    while len(starts) * size < len(out):  # by the same rule, one more point doubles the list
+        starts = np.vstack([starts, starts ^ first[0] ^ cells(sobol.random(1))])
+        sobol.fast_forward(len(starts) * size // 2 - 1)
     first = first ^ first[0] ^ rng.integers(2**_BITS, size=sobol.d, dtype=np.int32)
 
     def work(block: slice, local: np.random.Generator) -> None:
@@ -149,7 +150,12 @@ def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
     candidates = [_Student(centre, root, freedom) for freedom in _freedoms(k)]
     log_terms = 2 * log_weights + proposal.log_density(proposal.squares(gamma))
     squares = candidates[0].squares(gamma)
-    return min(candidates, key=lambda each: np.logaddexp.reduce(log_terms - each.log_density(squares)))
+    return min(candidates, key=lambda each: _log_sum(log_terms - each.log_density(squares)))
+
+
+def _log_sum(logs: Array) -> float:
+    """SciPy's logsumexp takes longer to check its input than to add."""
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).sum()))
 
 
 METHOD = Method(
