@@ -92,6 +92,11 @@ class Standing:
     def text(self) -> str:
         return self.at_least + with_interval(self.rate)
 
+    @property
+    def reported_rate(self) -> float:
+        """By the smallest ESS that the first fit's diagnostics found, which credits no cancelling between draws."""
+        return (self.cell.fits[0].ess_reported or math.nan) / float(np.mean([fit.seconds for fit in self.cell.fits]))
+
     def ratio_text(self, other: "Standing") -> str:
         if other.at_least:
             return "beyond the reference"
@@ -234,19 +239,21 @@ def against_outside(results: dict[str, dict[str, Standing]], effort: float) -> T
             continue
         auto = ranked["auto"]
         ratios.append(auto.rate.over(rivals[0].rate))
-        harsher_ratios.append(auto.rate.value / max(each.rate.value / (1 - each.cell.warm_up) for each in rivals))
+        free_warm_up = auto.rate.value / max(each.rate.value / (1 - each.cell.warm_up) for each in rivals)
+        harsher_ratios.append([free_warm_up, auto.reported_rate / max(each.reported_rate for each in rivals)])
         rates = [auto.row["picked"], auto.text, rivals[0].method, rivals[0].text]
-        judged = [auto.ratio_text(rivals[0]), number(harsher_ratios[-1]), str(EACH_TARGET)]
+        judged = [auto.ratio_text(rivals[0]), *map(number, harsher_ratios[-1]), str(EACH_TARGET)]
         rows.append([title(name), *rates, *judged, verdict(ratios[-1], EACH_TARGET)])
     if ratios:
         mean = geometric_mean(ratios)
-        judged = [with_interval(mean), number(math.exp(np.log(harsher_ratios).mean())), str(MEAN_TARGET)]
+        judged = [with_interval(mean), *map(number, np.exp(np.log(harsher_ratios).mean(axis=0))), str(MEAN_TARGET)]
         rows.append([f"Geometric mean of {len(ratios)}", "", "", "", "", *judged, verdict(mean, MEAN_TARGET)])
     caption = (
         "Effective draws a CPU second, by realised strict ESS, with 95% intervals. Our times hold all of a fit but "
         "compilation and diagnostics. The outside samplers are timed for warm-up and sampling alone: the EP fit that "
-        "whitens their model, and the way back to the coefficients, are free. The last ratio frees their warm-up "
-        "too, by its share of the iterations, as an endless run would."
+        "whitens their model, and the way back to the coefficients, are free. The second ratio frees their warm-up "
+        "too, by its share of the iterations, as an endless run would. The third uses the smallest ESS that one fit's "
+        "diagnostics report. It gives no credit for Sobol points or coupled chains, whose errors partly cancel."
     )
     if effort != 1:
         caption += f" A trial run, with {effort:g} times the usual draws and time."
@@ -254,8 +261,9 @@ def against_outside(results: dict[str, dict[str, Standing]], effort: float) -> T
         caption += " Where a rate is only a bound, the geometric mean takes it at that bound."
     if absent := [method for method in OUTSIDE if any(method not in ranked for ranked in results.values())]:
         caption += f" The targets count {', '.join(absent)}, which did not run; the last table says why."
-    header = ["Problem", "auto picks", "auto", "Best outside", "Its rate", "Ratio", "With free warm-up", "Target", ""]
-    return Table("rivals", "auto against the best outside sampler", caption, header, "llrlrrrrl", rows)
+    header = ["Problem", "auto picks", "auto", "Best outside", "Its rate", "Ratio"]
+    header += ["With free warm-up", "By reported ESS", "Target", ""]
+    return Table("rivals", "auto against the best outside sampler", caption, header, "llrlrrrrrl", rows)
 
 
 def among_ours(results: dict[str, dict[str, Standing]]) -> Table:

@@ -39,6 +39,18 @@ def test_log_phi_is_right_over_the_whole_line():
     assert error_of(log_likelihood(np.ones((1, 1)), np.zeros(1), np.ones(1), LINE[:, None].copy())) < 1e-12
 
 
+@pytest.mark.parametrize("reach", [0.93, 1.05])
+def test_the_likelihood_is_as_right_near_the_offset_as_far_from_it(reach):
+    """Within 1 of a centre it uses that centre's polynomial. Centres lie an eighth apart, from -8 to 8."""
+    points = np.linspace(-reach, reach, 32)[:, None]
+    for offset in np.arange(-8.5, 8.5, 1 / 16):
+        found = log_likelihood(np.ones((1, 1)), np.array([offset]), np.ones(1), points)
+        with mp.workdps(30):
+            truth = [float(mp.log(mp.ncdf(offset + x))) for x in points[::31, 0]]
+        np.testing.assert_allclose(found[::31], truth, rtol=5e-13, atol=5e-13)
+        np.testing.assert_allclose(found, log_ndtr(offset + points[:, 0]), rtol=5e-13, atol=5e-13)
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "+sse2")])
 def test_kernels_are_right_without_avx512(cpu, features, tmp_path):

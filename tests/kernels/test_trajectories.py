@@ -11,107 +11,153 @@ from hypothesis import strategies as st
 from scipy.special import log_ndtr
 from scipy.stats import norm
 
-from probitbench.kernels.residual import CHUNK, Density, Force, write_force, write_residual
-from probitbench.kernels.special import ROUGH_HAZARD_ERROR
-from probitbench.kernels.trajectories import kick_length, run_moves
-from probitbench.kernels.variates import normals
+from probitbench.kernels.force import FORCE_CHUNK, GRID, on_grid, pack_force, write_force
+from probitbench.kernels.lanes import load, store
+from probitbench.kernels.predictors import CHUNK
+from probitbench.kernels.residual import pack_density, write_residual
+from probitbench.kernels.special import ROUGH_HAZARD_ERROR, rough_hazard
+from probitbench.kernels.trajectories import END_SHARE, LONE_KICK, run_moves
 
 
 def hazard(x):
     return np.where(x < -1e3, -x - 1 / np.minimum(x, -1), np.exp(norm.logpdf(x.clip(-1e3)) - log_ndtr(x.clip(-1e3))))
 
 
-def force_twin(force, points):
-    scale, offset, weight, tau, minus_nu = force.terms.T.astype(float)[:, :, None]
-    u = force.rows.astype(float) @ points
-    return force.rows.T @ (weight * hazard(offset + scale * u) + tau * u + minus_nu)
+def row_forces(rows, terms, points):
+    slope, offset, weight, tau, nu = np.asarray(terms, float)[:, :, None]
+    u = rows @ points
+    return weight * hazard(offset + slope * u) + tau * u - nu
 
 
-def residual_twin(density, points):
-    standard = density.prior_offset[:, None] + density.prior_rows @ points
-    log_likelihood = density.counts @ log_ndtr(density.offset[:, None] + density.rows @ points)
+def residual_twin(parts, points):
+    rows, offset, counts, prior_rows, prior_offset = parts
+    standard = prior_offset[:, None] + prior_rows @ points
+    log_likelihood = counts @ log_ndtr(offset[:, None] + rows @ points)
     return log_likelihood + (np.sum(points**2, axis=0) - np.sum(standard**2, axis=0)) / 2
 
 
+@numba.njit
+def rounded(points):
+    words = np.empty((len(points) // 2, 32), np.int32)
+    for j in range(len(words)):
+        store(words, j, on_grid(load(points, 2 * j), load(points, 2 * j + 1)))
+    return words
+
+
 def rough_force(force, points):
-    out = np.empty(points.shape, np.float32)
-    write_force(force, points.astype(np.float32), np.empty(CHUNK * 32, np.float32), out)
-    return out
+    k = len(points)
+    tile = np.pad(points, ((0, -k % 4), (0, 0)))
+    out = np.empty(tile.shape, np.float32)
+    write_force(force, rounded(tile), np.empty(FORCE_CHUNK * 32, np.float32), out)
+    return out[:k]
 
 
 def test_the_rough_hazard_keeps_its_relative_error_in_both_tails():
-    x = np.r_[np.linspace(-12, 9, 6144), -np.geomspace(12, 1e9, 256)].astype(np.float32).astype(float)
-    force = Force(np.eye(4, dtype=np.float32), np.tile(np.float32([1, 0, 1, 0, 0]), (4, 1)), 4)
-    rough = np.ravel([rough_force(force, tile) for tile in x.reshape(-1, 4, 32)])
-    np.testing.assert_allclose(rough, hazard(x), rtol=ROUGH_HAZARD_ERROR)
+    @numba.njit(error_model="numpy")
+    def apply(values):
+        for slot in range(len(values) // 32):
+            store(values, slot, rough_hazard(load(values, slot)))
+        return values
+
+    x = np.r_[np.linspace(-12, 9, 6144), -np.geomspace(12, 1e9, 256)].astype(np.float32)
+    np.testing.assert_allclose(apply(x.copy()), hazard(x.astype(float)), rtol=ROUGH_HAZARD_ERROR)
+
+
+def test_positions_round_to_the_nearest_point_of_the_grid():
+    points = np.random.default_rng(0).uniform(-31.9, 31.9, (6, 32))
+    halves = rounded(points).view(np.int16).reshape(3, 32, 2).transpose(0, 2, 1).reshape(6, 32)
+    np.testing.assert_allclose(halves * GRID, points, atol=0.51 * GRID, rtol=0)
 
 
 @settings(max_examples=40)
-@given(st.integers(1, 60), st.integers(1, 25), st.booleans(), st.integers(0, 999))
-def test_the_force_matches_its_twin(row_blocks, column_blocks, triangular, seed):
+@given(st.integers(1, 400), st.integers(1, 100), st.booleans(), st.floats(-8, 8), st.integers(0, 999))
+def test_the_force_matches_its_twin(n, k, triangular, power, seed):
     rng = np.random.default_rng(seed)
-    n, k = 4 * row_blocks, 4 * column_blocks
-    rows = rng.standard_normal((n, k), np.float32) / np.float32(k**0.5)
-    force = Force(
-        np.tril(rows) if triangular else rows, rng.standard_normal((n, 5), np.float32), 0 if triangular else k
-    )
-    points = rng.standard_normal((k, 32))
-    expected = force_twin(force, points)
-    np.testing.assert_allclose(rough_force(force, points), expected, atol=1e-3 * np.abs(expected).max())
+    rows = rng.standard_normal((n, k)) / k**0.5 * 10**power * (rng.random((n, 1)) < 0.9)
+    rows = np.tril(rows) if triangular else rows
+    terms = rng.standard_normal((5, n)) * 10 ** -(power * np.array([[1], [0], [1], [2], [1]]))
+    points = GRID * np.rint(rng.standard_normal((k, 32)) / GRID)
+    along = row_forces(rows, terms, points)
+    errors = rough_force(pack_force(rows, *terms), points) - rows.T @ along
+    # Rounding leaves each row's force an error of about a thousandth of a typical one.
+    sizes = np.linalg.norm(along * np.linalg.norm(rows, axis=1, keepdims=True), axis=0)
+    np.testing.assert_array_less(np.linalg.norm(errors, axis=0), 5e-3 * sizes + 1e-3)
+
+
+def test_equal_rows_that_all_push_one_way_do_not_overflow():
+    n = 5 * FORCE_CHUNK
+    force = pack_force(np.ones((n, 1)), *np.outer([0, 0, 0, 1, 0], np.ones(n)))
+    points = np.linspace(-31, 31, 32)[None]
+    np.testing.assert_allclose(rough_force(force, points), n * points, rtol=3e-3)
+
+
+def test_a_lanes_force_does_not_depend_on_the_other_lanes():
+    """Otherwise it would not be a fixed function of a chain's own position, and a move would not be reversible."""
+    rng = np.random.default_rng(0)
+    force = pack_force(rng.normal(size=(150, 9)), *rng.normal(size=(5, 150)))
+    points = rng.standard_normal((9, 32))
+    others = np.c_[points[:, :1], 20 * rng.standard_normal((9, 30)), np.full(9, np.nan)]
+    np.testing.assert_array_equal(rough_force(force, points)[:, 0], rough_force(force, others)[:, 0])
 
 
 @settings(max_examples=40)
-@given(st.integers(1, 60), st.integers(1, 25), st.booleans(), st.floats(-2, 3), st.integers(0, 999))
-def test_the_residual_matches_its_twin(row_blocks, column_blocks, flat, power, seed):
+@given(st.integers(1, 240), st.integers(1, 100), st.booleans(), st.booleans(), st.floats(-3, 3), st.integers(0, 999))
+def test_the_residual_matches_its_twin(n, k, flat, triangular, power, seed):
     rng = np.random.default_rng(seed)
-    n, k = 4 * row_blocks, 4 * column_blocks
     priors = 0 if flat else k
     counts = rng.choice([0.0, 1, 1e6], n, p=[0.05, 0.9, 0.05])
-    rows = rng.normal(size=(n, k)) * 10**power
-    density = Density(rows, rng.normal(5, 5, n), counts, rng.normal(size=(priors, k)), rng.normal(size=priors))
+    rows, prior_rows = rng.normal(size=(n, k)) * 10**power, rng.normal(size=(priors, k))
+    if triangular:
+        rows, prior_rows = np.tril(rows), np.triu(prior_rows)[:, ::-1]
+    parts = rows, rng.normal(5, 5, n), counts, prior_rows, rng.normal(size=priors)
     points = rng.standard_normal((k, 32))
     out = np.empty(32)
-    write_residual(density, points, np.empty(CHUNK * 32), out)
-    np.testing.assert_allclose(out, residual_twin(density, points), rtol=1e-11, atol=1e-12 * counts.sum() + 1e-10)
+    write_residual(pack_density(*parts), points, np.empty(CHUNK * 32), out)
+    np.testing.assert_allclose(out, residual_twin(parts, points), rtol=1e-11, atol=1e-12 * counts.sum() + 1e-10)
 
 
-def test_a_move_matches_its_twin():
+@pytest.mark.parametrize("k", [3, 4])
+@pytest.mark.parametrize("steps", [1, 2, 3])
+def test_a_move_matches_its_twin(steps, k):
     rng = np.random.default_rng(0)
-    rows = rng.normal(size=(8, 4))
-    density = Density(rows, np.ones(8), np.ones(8), np.eye(4), np.zeros(4))
-    force = Force(rows.astype(np.float32), np.tile(np.float32([1, 1, 1, 0, 0]), (8, 1)), 4)
-    start = rng.standard_normal((4, 32))
-    temperature, angle, steps, key = 0.7, 1.4, 2, 5
+    rows = rng.normal(size=(8, k))
+    parts = rows, np.ones(8), np.ones(8), np.eye(k), np.zeros(k)
+    terms = np.outer([1, 1, 1, 0, 0], np.ones(8))
+    start, velocity = rng.standard_normal((2, k, 32))
+    temperature, angle = 0.7, 1.4
 
     def energy(state):
-        return np.sum(np.abs(state) ** 2, axis=0) / 2 - temperature * residual_twin(density, state.real)
+        return np.sum(np.abs(state) ** 2, axis=0) / 2 - temperature * residual_twin(parts, state.real)
 
-    velocity = normals(key, 128).reshape(4, 32)
-    state = first = start + 1j * (velocity - velocity.mean(axis=1, keepdims=True)) * np.sqrt(32 / 31)
-    half_turn = np.exp(-0.5j * angle / steps)
-    for _ in range(steps):
-        state = state * half_turn
-        state = (state + 1j * temperature * kick_length(angle / steps) * force_twin(force, state.real)) * half_turn
+    end = END_SHARE * angle / steps
+    times = np.linspace(end, angle - end, steps) if steps > 1 else np.array([angle / 2])
+    kicks = np.diff(np.r_[0, (times[1:] + times[:-1]) / 2, angle]) * (1 if steps > 1 else LONE_KICK)
+    turns = np.exp(-1j * np.diff(np.r_[0, times, angle]))
+    first = start + 1j * velocity
+    state = first * turns[0]
+    for kick, turn in zip(kicks, turns[1:], strict=True):
+        state = (state + 1j * temperature * kick * rows.T @ row_forces(rows, terms, state.real)) * turn
     chances = np.exp(np.minimum(energy(first) - energy(state), 0))
 
-    points, residuals = start.copy(), residual_twin(density, start)
-    kept, acceptance = (np.empty((32, 1, 4)), np.empty((32, 1))), np.empty(1)
-    run_moves(
-        density, force, temperature, np.array([angle]), np.array([steps]), key, points, residuals, *kept, acceptance
-    )
+    points, residuals = start.copy(), residual_twin(parts, start)
+    kept, kept_residuals, acceptance = np.zeros((32, 2, k)), np.empty((32, 1)), np.empty(1)
+    target = pack_density(*parts), pack_force(rows, *terms), temperature
+    plan = np.array([angle]), np.array([steps]), 5, velocity[None]
+    run_moves(*target, *plan, points, residuals, kept, 1, kept_residuals, acceptance)
     moved = np.any(points != start, axis=0)
     assert 8 < moved.sum() < 32 and moved[chances == 1].all()
-    np.testing.assert_allclose(points[:, moved], state.real[:, moved], atol=2e-3)
-    np.testing.assert_allclose(residuals, residual_twin(density, points), rtol=1e-11)
-    np.testing.assert_array_equal(kept[0][:, 0], points.T)
+    np.testing.assert_allclose(points[:, moved], state.real[:, moved], atol=4e-3)
+    np.testing.assert_allclose(residuals, residual_twin(parts, points), rtol=1e-11)
+    np.testing.assert_array_equal(kept, np.stack([0 * points.T, points.T], axis=1))
     assert acceptance[0] == pytest.approx(chances.mean(), abs=2e-3)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-def test_the_force_is_in_single_precision_vector_instructions():
+def test_the_force_is_in_integer_and_single_precision_vector_instructions():
     fresh = numba.njit(error_model="numpy")(write_force.py_func)
-    tile = np.zeros((CHUNK, 32), np.float32)
-    fresh(Force(np.zeros((4, 4), np.float32), np.zeros((4, 5), np.float32), 4), tile, tile.copy(), tile.copy())
+    tile = np.zeros((FORCE_CHUNK, 32), np.float32)
+    fresh(pack_force(np.ones((4, 4)), *np.ones((5, 4))), tile.view(np.int32), tile.copy(), tile.copy())
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed, other = (len(re.findall(rf"(?:fmadd\d+|mul|div){kind}\b", assembly)) for kind in ("ps", "(?:ss|sd|pd)"))
     assert packed > 50 and other == 0
+    assert len(re.findall(r"pmaddwd|vpdpwssd", assembly)) >= 16 and "pmulld" not in assembly

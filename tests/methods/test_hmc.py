@@ -103,6 +103,27 @@ def test_warm_up_widens_ep_where_many_rows_form_one_wall():
     assert result.warnings == [] and result.ess > 1000
 
 
+def test_a_very_long_stretch_does_not_swamp_the_force():
+    """EP's sd for the dummy is a small part of the truth, which under so wide a prior is half-normal."""
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(4000), rng.standard_normal(4000), np.arange(4000) < 2000]
+    y = (X @ [0, 0.1, 100] + rng.standard_normal(4000) > 0) * 1.0
+    result = pb.fit(X, y, "hmc", pb.Gaussian(sd=1000), draws=5000, seed=1)
+    assert result.warnings == [] and result.details["steps"] < 128
+    assert result.mean[2] == pytest.approx(1000 * np.sqrt(2 / np.pi), rel=0.08)
+
+
+@pytest.mark.parametrize("thin", [1, 2])
+def test_coupled_groups_agree_with_a_closed_form_and_beat_independent_draws(thin):
+    """Each of 120 coefficients has a row to itself, so is skew-normal. The default draws make four groups."""
+    p = 120
+    draws = pb.fit(np.eye(p), np.ones(p), "hmc", pb.Gaussian(sd=1), seed=1, thin=thin).draws
+    errors = np.c_[draws - np.pi**-0.5, draws**2 - 1]
+    z = errors.mean(axis=0) / errors.std(axis=0) * np.sqrt(len(draws))
+    assert abs(z[:p].mean()) < 0.3 and abs(z[p:].mean()) < 0.3
+    assert np.mean(z[:p] ** 2) < 0.4 and np.mean(z[p:] ** 2) < 0.7
+
+
 @pytest.mark.parametrize(("size", "k"), [(150, 3), (150, 60), (100, 300)])
 def test_wide_directions_ignores_noise_and_finds_a_spike(size, k):
     points = np.random.default_rng(k).standard_normal((size, k))
@@ -123,7 +144,7 @@ def test_pruning_leaves_out_most_rows_of_an_easy_problem_and_no_accuracy():
 @pytest.mark.parametrize("method", BOTH)
 @pytest.mark.parametrize("generator", [lambda: np.random.PCG64(1).jumped(), lambda: np.random.Philox(key=1)])
 def test_a_generator_gives_the_same_draws_on_any_number_of_threads(method, generator):
-    X, y = simulated(10, 30)
+    X, y = simulated(60, 70)
     one, three = (
         pb.fit(X, y, method, pb.Gaussian(sd=0.5), 10_001, np.random.Generator(generator()), threads=threads)
         for threads in (1, 3)

@@ -32,7 +32,7 @@ _SOFTENING = 0.22  # tuned for acceptance on library problems
 _STIFFEST = 1.33  # what is left of any stiffness after softening
 # A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
 _QUADRATIC_LENGTH = 0.01
-_LARGEST_CANCELLATION = 300.0
+_LARGEST_CANCELLATION = 300.0  # of terms in the force, beside its size of about 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +99,17 @@ class Frame:
         scale = _softening(lengths * (step * math.sqrt(temperature)))
         edge = -ndtri(-np.expm1(-math.log(2) / np.maximum(counts, 1)))
         offset = edge + scale * (self.offset[active] - edge)
+        tau = self.tau[active]
         nu = self.nu[active]
-        quadratic = (lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)
         rows = self.rows[active]
-        rows[quadratic] = 0
-        return pack_force(rows, scale, offset, scale * counts, self.tau[active], nu)
+        rows[(lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)] = 0
+        if np.min(tau * lengths**2) > -_LARGEST_CANCELLATION:
+            return pack_force(rows, scale, offset, scale * counts, tau, nu)
+        # A long stretch all but cancels the sites that it undoes. So they are summed first, into k rows of their own.
+        curvatures, axes = np.linalg.eigh((rows.T * tau) @ rows)
+        walls = (np.pad(each, (0, self.k)) for each in (scale, offset, scale * counts))
+        sites = (np.pad(each, (len(rows), 0)) for each in (curvatures, nu @ rows @ axes))
+        return pack_force(np.vstack([rows, axes.T]), *walls, *sites)
 
     def terms(self, chosen: Array, u: Array) -> Array:
         """The terms of r that belong to the chosen rows, at each column of `u`."""

@@ -54,7 +54,7 @@ def move_cost(posterior: Posterior, steps: Any, active: Any) -> Any:
     """Nominal nanoseconds for a move of one chain, with this many steps and active rows. Either may be an array."""
     n, k = posterior.rows.shape
     triangle = np.minimum(active, k)  # whose upper half is skipped
-    step = 0.6 * active + 0.02 * (active * k - triangle * (k - triangle / 2)) + 0.45 * k + 2
+    step = 0.6 * active + 0.02 * (active * k - triangle * (k - triangle / 2)) + 0.45 * k + 5
     return _mean_steps(steps) * step + likelihood_cost(n, k) + k * (7 + 0.02 * k) + 150
 
 
