@@ -142,7 +142,7 @@ def test_a_move_matches_its_twin(steps, k):
     points, residuals = start.copy(), residual_twin(parts, start)
     kept, kept_residuals, acceptance = np.zeros((32, 2, k)), np.empty((32, 1)), np.empty(1)
     target = pack_density(*parts), pack_force(rows, *terms), temperature
-    plan = np.array([angle]), np.array([steps]), 5, velocity[None]
+    plan = np.array([angle]), np.array([steps]), np.array([True]), 5, velocity[None]
     run_moves(*target, *plan, points, residuals, kept, 1, kept_residuals, acceptance)
     moved = np.any(points != start, axis=0)
     assert 8 < moved.sum() < 32 and moved[chances == 1].all()

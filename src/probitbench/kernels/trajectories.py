@@ -61,6 +61,7 @@ def run_moves(
     temperature: float,
     angles: Floats,
     steps: NDArray[np.int64],
+    keeps: NDArray[np.bool_],
     key: int,
     velocities: Floats,
     points: Floats,
@@ -72,14 +73,12 @@ def run_moves(
 ) -> None:
     """Make a move through each of `angles`, in the matching number of `steps`.
 
-    Updates the tile `points` and its `residuals`. A move whose state is kept takes the next tile of `velocities`,
-    and any other draws its own.
+    Updates the tile `points` and its `residuals`. `acceptance` receives each move's mean chance of being accepted.
 
-    `kept_residuals` (32 x kept) receives those of evenly spaced states, and `kept_points` (32 x places x k) the
-    states, from the place `first_kept` on. `acceptance` receives each move's mean chance of being accepted.
+    A move that `keeps` marks takes the next tile of `velocities`, while any other draws its own. Its states go to
+    `kept_points` (32 x places x k), from the place `first_kept` on, and their residuals to `kept_residuals`.
     """
     k = kept_points.shape[2]
-    thin = len(angles) // len(velocities)
     size = (k + -k % BLOCK) * WIDTH
     position = aligned(size)
     velocity = aligned(size)
@@ -88,13 +87,13 @@ def run_moves(
     proposed_residuals = aligned(WIDTH)
     scratch = aligned(max(CHUNK, FORCE_CHUNK // 2) * WIDTH)
     single_scratch = scratch.view(np.float32)
+    done = 0  # states kept
     for move in range(len(angles)):
         # A fresh velocity. Each move takes its own stretch of the generator's steps.
         first_variate = move * (k + 2)
-        keeping = (move + 1) % thin == 0
-        if keeping:
+        if keeps[move]:
             for j in range(k):
-                store(velocity, j, load(velocities, move // thin * k + j))
+                store(velocity, j, load(velocities, done * k + j))
         else:
             for j in range(0, k, 2):
                 first, second = normal_pair(key, first_variate + 1 + j)
@@ -123,9 +122,10 @@ def run_moves(
             store(points, j, if_less(threshold, log_ratio, load(position, j), load(points, j)))
         store(residuals, 0, if_less(threshold, log_ratio, load(proposed_residuals, 0), load(residuals, 0)))
         acceptance[move] = total(exp(log_ratio)) / WIDTH
-        if keeping:
+        if keeps[move]:
             for lane in range(WIDTH):
-                kept_residuals[lane, move // thin] = residuals[lane]
-                kept = kept_points[lane, first_kept + move // thin]
+                kept_residuals[lane, done] = residuals[lane]
+                kept = kept_points[lane, first_kept + done]
                 for j in range(k):
                     kept[j] = points[j, lane]
+            done += 1

@@ -65,6 +65,15 @@ def solve_definite(precision: Array, vector: Array) -> Array:
     return np.asarray(dpotrs(_cholesky(precision), vector, lower=True)[0])
 
 
+def is_definite(matrix: Array) -> bool:
+    """Whether a symmetric matrix has only positive eigenvalues."""
+    try:
+        _cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def _cholesky(precision: Array) -> Array:
     """The lower factor, in LAPACK's own layout: NumPy's copies take as long as the factoring."""
     from scipy.linalg.lapack import dpotrf

@@ -46,7 +46,7 @@ class Posterior:
 
     def log_density(self, gamma: Array) -> Array:
         """log(likelihood x prior) at each row of `gamma`. Its integral over gamma is the evidence."""
-        centre = self.mode.point
+        centre = self.mode.point  # the kernel is quickest for points near zero
         values = log_likelihood(self.rows, self.offset + self.rows @ centre, self.counts, gamma - centre)
         values += self.coordinates.log_prior_peak
         if self.problem.law.proper:

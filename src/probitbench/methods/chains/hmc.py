@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from probitbench.kernels.lanes import WIDTH
-from probitbench.kernels.tiles import aligned
 from probitbench.kernels.variates import new_key
 from probitbench.kernels.velocities import write_velocities
 from probitbench.methods.blocks import mapper, progress
@@ -76,7 +75,7 @@ class HmcChains:
         """groups x kept x k x 32. As many groups are coupled as k has room for. The threads share the moves."""
         k = self._move.frame.k
         groups = len(self._groups)
-        velocities = aligned(groups * kept * k * WIDTH).reshape(groups, kept, k, WIDTH)
+        velocities = np.empty((groups, kept, k, WIDTH))
         coupled = min(max(round(k / WIDTH), 1), _MOST_COUPLED_GROUPS)
         ends = np.linspace(0, kept, min(self._threads, groups) + 1).astype(int)
         for first in range(0, groups, coupled):

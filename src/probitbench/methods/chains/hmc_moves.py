@@ -18,10 +18,10 @@ from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
 _QUARTER_TURN = math.pi / 2  # gives an independent draw from a standard normal
-_JITTER = 0.15  # so that no direction resonates with the angle or the step
+_JITTER = 0.1  # so that no direction resonates with the angle or the step
 # A chain may stick where the posterior is stiffer than the step allows, or where the force is wrong.
 _FINE_SHARE = 0.05  # of moves take over twice the steps, which frees it from the first
-_SHORT_SHARE = 0.025  # of moves turn through a quarter of the angle, which frees it from both
+_SHORT_SHARE = 0.025  # of moves follow an extra one through a quarter of the angle, which frees it from both
 _SHORT_FACTOR = 0.25
 
 
@@ -39,6 +39,15 @@ class Trace(NamedTuple):
     points: Array  # 32 x kept x k
     residuals: Array  # 32 x kept
     acceptance: float  # the mean chance of acceptance, among the usual moves
+
+
+class _Plan(NamedTuple):
+    """An entry for each move."""
+
+    angles: Array
+    steps: Array
+    keeps: Array
+    usual: Array  # neither short nor fine
 
 
 def start_chains(frame: Frame, points: Array) -> Chains:
@@ -79,11 +88,11 @@ class Move:
     @property
     def passes(self) -> float:
         """Over the data, for one move of one chain."""
-        return 1 + _mean_steps(self.steps) * len(self.active) / len(self.frame.rows)
+        return (1 + _SHORT_SHARE) * (1 + _mean_steps(self.steps) * len(self.active) / len(self.frame.rows))
 
     def block_length(self, thin: int) -> int:
-        """How many kept states of each chain make a block of work."""
-        return block_size(WIDTH * thin * self.cost, WIDTH * self.frame.k, multiple=1)
+        """How many kept states of each chain make a block of work. It is a long one, since each refills the caches."""
+        return 4 * block_size(WIDTH * thin * self.cost, WIDTH * self.frame.k, multiple=1)
 
     def run(self, chains: Chains, rng: np.random.Generator, kept: int, thin: int = 1) -> Trace:
         """Make `kept` x `thin` moves."""
@@ -96,18 +105,25 @@ class Move:
     ) -> Trace:
         """Make `thin` moves for each tile of `velocities`, and keep the last of them, in states[:, first:]."""
         kept = len(velocities)
-        moves = kept * thin
-        angles = _QUARTER_TURN * rng.uniform(1 - _JITTER, 1 + _JITTER, moves)
-        kinds = rng.random(moves)
-        short = kinds < _SHORT_SHARE
-        fine = kinds > 1 - _FINE_SHARE
-        usual = ~(short | fine)
-        steps = np.where(fine, 2 * self.steps + 1, self.steps)
-        angles[short] *= _SHORT_FACTOR
+        plan = self._plan(kept, thin, rng)
         residuals = np.empty((WIDTH, kept))
-        acceptance = np.empty(moves)
+        acceptance = np.empty(len(plan.angles))
         target = (self.frame.density, self.force, self.temperature)
-        run_moves(*target, angles, steps, new_key(rng), velocities, *chains, states, first, residuals, acceptance)
-        return Trace(
-            states[:, first : first + kept], residuals, float(np.mean(acceptance[usual] if usual.any() else acceptance))
-        )
+        moves = (plan.angles, plan.steps, plan.keeps, new_key(rng), velocities)
+        run_moves(*target, *moves, *chains, states, first, residuals, acceptance)
+        usual = acceptance[plan.usual] if plan.usual.any() else acceptance
+        return Trace(states[:, first : first + kept], residuals, float(usual.sum() / len(usual)))
+
+    def _plan(self, kept: int, thin: int, rng: np.random.Generator) -> _Plan:
+        """Short moves are slipped in among the others, so that no kept state is next door to the one before."""
+        full = kept * thin
+        places = np.arange(full) + np.cumsum(rng.random(full) < _SHORT_SHARE)  # of the full moves
+        moves = places[-1] + 1
+        short = np.ones(moves, bool)
+        short[places] = False
+        keeps = np.zeros(moves, bool)
+        keeps[places[thin - 1 :: thin]] = True
+        fine = (rng.random(moves) < _FINE_SHARE) & ~short
+        angles = _QUARTER_TURN * rng.uniform(1 - _JITTER, 1 + _JITTER, moves)
+        angles[short] *= _SHORT_FACTOR
+        return _Plan(angles, np.where(fine, 2 * self.steps + 1, self.steps), keeps, ~(short | fine))

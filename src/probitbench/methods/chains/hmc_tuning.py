@@ -15,7 +15,7 @@ from scipy.linalg import eigh
 from probitbench.methods.chains.hmc_frame import Frame
 from probitbench.methods.chains.hmc_moves import Move, move_cost
 from probitbench.methods.chains.lane_draws import writing_cost
-from probitbench.model.arrays import Array, row_blocks
+from probitbench.model.arrays import Array, is_definite, row_blocks
 
 _MOST_STEPS = 256
 _LEAST_ROWS = 32  # fewer would save next to nothing
@@ -106,11 +106,15 @@ def wide_directions(points: Array) -> Directions:
     (the spiked covariance model). Pure noise reaches x^2 = g. The sds are corrected accordingly.
     """
     size, k = points.shape
+    none = Directions(np.empty((0, k)), np.empty(0), np.empty(0))
     if not size:
-        return Directions(np.empty((0, k)), np.empty(0), np.empty(0))
+        return none
     g = _POINTS_A_DRAW * k / size
     gram = (points @ points.T if size < k else points.T @ points) / size
-    values, vectors = eigh(gram, subset_by_value=((1.1 + math.sqrt(g)) ** 2, np.inf), check_finite=False)
+    least = (1.1 + math.sqrt(g)) ** 2
+    if is_definite(least * np.eye(len(gram)) - gram):  # the usual case, and far cheaper to find out than by eigenvalues
+        return none
+    values, vectors = eigh(gram, subset_by_value=(least, np.inf), check_finite=False)
     directions = vectors.T @ points / np.sqrt(size * values)[:, None] if size < k else vectors.T
     half = (values - 1 - g) / 2
     excess = half + np.sqrt(half**2 - g)
