@@ -28,8 +28,8 @@ from probitbench.model.posterior import Posterior
 
 # A row's stiffness is the step times its length. The integrator is unstable from 2.
 _SOFTENED_FROM = 0.7
-_SOFTENING = 0.22  # tuned for acceptance on library problems
-_STIFFEST = 1.33  # what is left of any stiffness after softening
+_SOFTENING = 0.24  # tuned for acceptance on library problems
+_STIFFEST = 1.4  # what is left of any stiffness after softening
 # A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
 _QUADRATIC_LENGTH = 0.01
 _LARGEST_CANCELLATION = 300.0  # of terms in the force, beside its size of about 1
