@@ -17,6 +17,7 @@ from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.residual import pack_density, write_residual
 from probitbench.kernels.special import ROUGH_HAZARD_ERROR, rough_hazard
 from probitbench.kernels.trajectories import END_SHARE, LONE_KICK, run_moves
+from probitbench.methods.chains.hmc_frame import Frame
 
 
 def hazard(x):
@@ -89,6 +90,17 @@ def test_equal_rows_that_all_push_one_way_do_not_overflow():
     force = pack_force(np.ones((n, 1)), *np.outer([0, 0, 0, 1, 0], np.ones(n)))
     points = np.linspace(-31, 31, 32)[None]
     np.testing.assert_allclose(rough_force(force, points), n * points, rtol=3e-3)
+
+
+@pytest.mark.parametrize("sd", [2, 30, 1000])
+def test_a_long_stretch_does_not_swamp_the_force(sd):
+    """Rows far from their walls have only their sites. Here those make r = |d|^2 / 2, however the frame is stretched."""
+    rng = np.random.default_rng(0)
+    rows = np.linalg.qr(rng.normal(size=(40, 3)))[0]
+    frame = Frame(None, np.zeros(3), np.eye(3), rows, np.full(40, 1e6), np.ones(40), np.ones(40), np.zeros(40))
+    frame = frame.stretched(np.array([[0.6, 0.8, 0]]), np.array([0.5]), np.array([sd]))
+    points = rng.standard_normal((3, 32))
+    np.testing.assert_allclose(rough_force(frame.force(np.arange(41), 0.1, 1.0), points), points, atol=0.01)
 
 
 def test_a_lanes_force_does_not_depend_on_the_other_lanes():

@@ -103,16 +103,6 @@ def test_warm_up_widens_ep_where_many_rows_form_one_wall():
     assert result.warnings == [] and result.ess > 1000
 
 
-def test_a_very_long_stretch_does_not_swamp_the_force():
-    """EP's sd for the dummy is a small part of the truth, which under so wide a prior is half-normal."""
-    rng = np.random.default_rng(0)
-    X = np.c_[np.ones(4000), rng.standard_normal(4000), np.arange(4000) < 2000]
-    y = (X @ [0, 0.1, 100] + rng.standard_normal(4000) > 0) * 1.0
-    result = pb.fit(X, y, "hmc", pb.Gaussian(sd=1000), draws=5000, seed=1)
-    assert result.warnings == [] and result.details["steps"] < 128
-    assert result.mean[2] == pytest.approx(1000 * np.sqrt(2 / np.pi), rel=0.08)
-
-
 @pytest.mark.parametrize("thin", [1, 2])
 def test_coupled_groups_agree_with_a_closed_form_and_beat_independent_draws(thin):
     """Each of 120 coefficients has a row to itself, so is skew-normal. The default draws make four groups."""
