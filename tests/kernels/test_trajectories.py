@@ -94,7 +94,7 @@ def test_equal_rows_that_all_push_one_way_do_not_overflow():
 
 @pytest.mark.parametrize("sd", [2, 30, 1000])
 def test_a_long_stretch_does_not_swamp_the_force(sd):
-    """Rows far from their walls have only their sites. Here those make r = |d|^2 / 2, however the frame is stretched."""
+    """Rows far from their walls have only their sites. Here those make r = |d|^2 / 2, after any stretch."""
     rng = np.random.default_rng(0)
     rows = np.linalg.qr(rng.normal(size=(40, 3)))[0]
     frame = Frame(None, np.zeros(3), np.eye(3), rows, np.full(40, 1e6), np.ones(40), np.ones(40), np.zeros(40))

@@ -109,9 +109,9 @@ def _first_knots(n: int, k: int) -> Array:
     """They span the radii that hold a Gaussian's mass, about sqrt(k), with room for a heavier tail.
 
     Each knot costs a pass over the rows, and the more rows, the less the bounds vary with the radius. So their
-    number falls from 16, up to about 200 rows, to 3 from 25,000. It affects speed, never exactness.
+    number falls from 24, up to about 300 rows, to 3 past 10,000. It affects speed, never exactness.
     """
-    count = np.clip(80 / n**0.3, 3, 16)
+    count = np.clip(400 / n**0.5, 3, 24)
     return np.geomspace(0.7 * np.sqrt(k), 2 * np.sqrt(k) + 5, int(count))
 
 
