@@ -6,6 +6,7 @@ and a run that was stopped goes on from there, unless the samplers' code has cha
 """
 
 import argparse
+import gc
 import math
 import sys
 import time
@@ -105,7 +106,11 @@ class Standing:
 
 def fit_once(method: str, options: dict[str, int], problem: Problem, seed: list[int]) -> Estimate:
     """Timed in CPU seconds, which would count a second thread and do not count another process."""
-    estimate = timed(runner(method, options), problem, np.random.default_rng(seed))
+    gc.disable()  # a search of JAX, PyMC and the stored fits takes as long as dozens of quick fits
+    try:
+        estimate = timed(runner(method, options), problem, np.random.default_rng(seed))
+    finally:
+        gc.enable()
     return replace(estimate, seconds=estimate.cpu_seconds)
 
 
