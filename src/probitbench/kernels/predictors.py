@@ -17,7 +17,7 @@ _EVERY_LANE = 2**WIDTH - 1
 _ROWS_A_LOG = 16  # each factor is above 1e-13, so a product of 16 cannot underflow
 _CERTAIN = 8.5  # Phi rounds to 1 from here
 
-# Within 1 of a known centre, one polynomial gives log Phi as accurately as `phi_parts` does, at a third of the cost.
+# Within 1 of a known centre, one polynomial gives log Phi as accurately as `phi_parts` does, in fewer operations.
 _TERMS = 16
 _PATIENCE = 3  # misses, at the start of a chunk or for each hit, before its other rows go untried
 _LAST_CENTRE = 8.0
