@@ -6,33 +6,19 @@ their prior and are added on the way back. Every method thus gets the n x n form
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from probitbench.errors import NotApplicableError
-from probitbench.kernels.unseen import complete_draws
 from probitbench.model.arrays import Array, qr_triangle, quadratic_forms, row_blocks
 from probitbench.model.covariance import Covariance
 from probitbench.model.prior import Flat
 from probitbench.model.problem import Problem
-from probitbench.model.roots import DiagonalRoot, Root
+from probitbench.model.roots import Root
+from probitbench.model.unseen import Unseen
 from probitbench.model.weak import WEAK_ADVICE
 
 _RANK_TOLERANCE = 1e-11  # of the largest singular value: well above what rounding leaves of exact collinearity
-
-
-class Unseen(NamedTuple):
-    """When p > n: beta = origin + root (seen to_seen gamma + (I - seen seen') noise)."""
-
-    root: Root  # of the prior covariance
-    seen: Array  # p x k, orthonormal
-    to_seen: Array
-
-    def part_of(self, rows: Array) -> Array:
-        """What these linear functions of beta take from the noise."""
-        standard = self.root.of_functions(rows)
-        return standard - standard @ self.seen @ self.seen.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +36,12 @@ class Coordinates:
         """For curvature only. A quadratic form in it cancels when the prior mean is far from the data."""
         return self.prior_root.T @ self.prior_root
 
-    def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array) -> None:
-        """Turn draws of gamma into draws of beta."""
-        if self.unseen is None:
-            np.matmul(gamma, self.basis.T, out=out)
-        else:
-            root, seen, to_seen = self.unseen
-            if isinstance(root, DiagonalRoot):  # the kernel scales as it goes, which saves a pass over the draws
-                complete_draws(seen, gamma @ to_seen.T, root.scales, rng, out)
-            else:
-                complete_draws(seen, gamma @ to_seen.T, np.ones(len(seen)), rng, out)
-                for block in row_blocks(*out.shape):
-                    out[block] = root.to_beta(out[block])
+    def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array, *, exact: bool = False) -> None:
+        """Turn draws of gamma into draws of beta. `exact` draws never pass through single precision."""
+        if self.unseen is not None:
+            self.unseen.write_draws(gamma, self.origin, rng, out, exact)
+            return
+        np.matmul(gamma, self.basis.T, out=out)
         if self.origin.any():
             out += self.origin
 
@@ -94,8 +74,7 @@ class _LiftedCovariance(Covariance):
     def variances(self) -> Array:
         variances = quadratic_forms(self.coordinates.basis, self.gamma_cov)
         if self.coordinates.unseen is not None:
-            root, seen, _ = self.coordinates.unseen
-            variances += np.maximum(root.variances() - np.sum(root.to_beta(seen.T) ** 2, axis=0), 0)
+            variances += self.coordinates.unseen.variances()
         return variances
 
     def variance_of(self, rows: Array) -> Array:
@@ -146,12 +125,13 @@ def _whiten_with_prior(mean: Array, root: Root, signed: Array, counts: Array) ->
     triangle = _triangle(signed, counts, np.eye(k))
     inverse = np.linalg.inv(triangle)
     to_standard = inverse if seen is None else seen @ inverse
+    sharpness = float(np.linalg.norm(triangle))  # since gamma's posterior sds are 1 or more
     coordinates = Coordinates(
         origin=mean,
         basis=root.to_beta(to_standard.T).T,
         prior_root=inverse,
         log_prior_peak=float(-k / 2 * np.log(2 * np.pi) - np.log(np.diag(triangle)).sum()),
-        unseen=None if seen is None else Unseen(root, np.ascontiguousarray(seen), inverse),
+        unseen=None if seen is None else Unseen(root, np.ascontiguousarray(seen), inverse, sharpness),
     )
     return _multiply_in_place(signed, inverse), coordinates
 

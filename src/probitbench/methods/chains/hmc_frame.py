@@ -77,7 +77,7 @@ class Frame:
     def coordinates(self) -> Coordinates:
         """From d straight to beta, which saves a product for each draw."""
         own = self.posterior.coordinates
-        unseen = own.unseen and own.unseen._replace(to_seen=own.unseen.to_seen @ self.root)
+        unseen = own.unseen and replace(own.unseen, to_seen=own.unseen.to_seen @ self.root)
         return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, unseen=unseen)
 
     def tiles(self, points: Array) -> Array:

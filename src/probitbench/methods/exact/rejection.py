@@ -90,7 +90,7 @@ def sample(
     def work(block: slice, local: np.random.Generator) -> Tally:
         accepted = np.empty((block.stop - block.start, sampler.width))
         tally = _checked(sampler, sampler.fill(new_key(local), accepted, 2**62))
-        posterior.coordinates.write_draws(sampler.to_gamma(accepted, local), local, beta[block])
+        posterior.coordinates.write_draws(sampler.to_gamma(accepted, local), local, beta[block], exact=True)
         return tally
 
     least = 256 if pilot.cost < 1e6 else 1  # enough close calls in a block to fill the lanes

@@ -26,7 +26,7 @@ def direct(
     radius = np.sqrt(rng.chisquare(posterior.problem.total_trials, size=(draws, 1)))  # step 4
     gamma = radius * directions.slopes[chosen] + standard_normal(rng, draws, posterior.k)
     beta = np.empty((draws, posterior.problem.p))
-    posterior.coordinates.write_draws(gamma, rng, beta)
+    posterior.coordinates.write_draws(gamma, rng, beta, exact=True)
     # Weighting and resampling each add their own variance.
     return replace(directions.estimate, draws=beta, ess=1 / (1 / directions.kish + 1 / draws))
 
