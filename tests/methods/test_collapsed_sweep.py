@@ -6,8 +6,9 @@ from known import simulated
 from scipy import integrate, stats
 
 import probitbench as pb
-from probitbench.kernels.collapsed import BLOCK, run_collapsed_sweeps
+from probitbench.kernels.collapsed import run_collapsed_sweeps
 from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.tiles import BLOCK
 from probitbench.methods.chains.collapsed_gibbs import sweep_terms
 from probitbench.methods.chains.latent import latent_law
 from probitbench.model.posterior import prepare

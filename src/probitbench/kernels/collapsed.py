@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, sqrt, store, which_less
+from probitbench.kernels.products import four_sums, store_four
 from probitbench.kernels.special import log, maximum, minimum, normal_quantile
-from probitbench.kernels.tiles import Floats, aligned
+from probitbench.kernels.tiles import BLOCK, Floats, aligned
 from probitbench.kernels.variates import positive_normal, uniform
 
-BLOCK = 4
 _SWEEPS_A_REFRESH = 8  # B'w is updated in place, and the scale move multiplies its rounding errors
 _SCALE_TRIES = 4  # each passes about 70% of the time
 
@@ -126,17 +126,8 @@ def _update_rows(
 @inline
 def _multiply_rows(matrix: Floats, first: int, state: Floats, start: int, stop: int, out: Floats, slot: int) -> None:
     """out[slot : slot + 4] = matrix[first : first + 4, start:stop] @ state[start:stop]."""
-    a = b = c = d = spread(0.0)
-    for j in range(max(start, 0), stop):  # `max` tells the compiler that no index counts from the end
-        value = load(state, j)
-        a = fma(matrix[first, j], value, a)
-        b = fma(matrix[first + 1, j], value, b)
-        c = fma(matrix[first + 2, j], value, c)
-        d = fma(matrix[first + 3, j], value, d)
-    store(out, slot, a)
-    store(out, slot + 1, b)
-    store(out, slot + 2, c)
-    store(out, slot + 3, d)
+    width = matrix.shape[1]
+    store_four(out, slot, four_sums(matrix, first * width, width, 1, state, start, stop))
 
 
 @inline

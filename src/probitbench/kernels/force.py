@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import Lanes, absolute, element, fma, load, store, to_single
-from probitbench.kernels.pairs import LARGEST, ROUNDER, Words, add_products, pair, paired, sums_to_single, zero_words
-from probitbench.kernels.special import rough_hazard
+from probitbench.kernels.pairs import LARGEST, Words, add_products, pair, paired, sums_to_single, zero_words
+from probitbench.kernels.products import Four, store_four
+from probitbench.kernels.special import SINGLE_ROUNDER, rough_hazard
 from probitbench.kernels.tiles import BLOCK, Floats, padded, widths
 
 Singles = NDArray[np.float32]
@@ -46,13 +47,11 @@ def pack_force(rows: Floats, slope: Floats, offset: Floats, weight: Floats, tau:
 @inline
 def on_grid(first: Lanes, second: Lanes) -> Lanes:
     """Two neighbouring coordinates of the points, as `write_force` takes them."""
-    return pair(fma(to_single(first), 1 / GRID, ROUNDER), fma(to_single(second), 1 / GRID, ROUNDER))
+    return pair(fma(to_single(first), 1 / GRID, SINGLE_ROUNDER), fma(to_single(second), 1 / GRID, SINGLE_ROUNDER))
 
 
 @inline
-def _four_sums(
-    matrix: Words, row: int, shift: int, tile: Words, start: int, stop: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _four_sums(matrix: Words, row: int, shift: int, tile: Words, start: int, stop: int) -> Four:
     """For four rows from `row` on: the sum over j in [start, stop) of matrix[row, shift + j] tile[j], as singles."""
     across = matrix.shape[1]
     first = row * across + shift
@@ -85,11 +84,8 @@ def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> 
         size = min(n - start, FORCE_CHUNK)
         # Forward: u = rows . points.
         for i in range(0, size, BLOCK):
-            a, b, c, d = _four_sums(by_row, start + i, 0, points, 0, (ends[(start + i) // BLOCK] + 1) // 2)
-            store(scratch, i, a)
-            store(scratch, i + 1, b)
-            store(scratch, i + 2, c)
-            store(scratch, i + 3, d)
+            end = (ends[(start + i) // BLOCK] + 1) // 2
+            store_four(scratch, i, _four_sums(by_row, start + i, 0, points, 0, end))
         # Each row's force along itself.
         magnitude = to_single(_NEGLIGIBLE)
         for i in range(0, size, 2):  # two at a time, so that one's arithmetic fills the other's waits
@@ -101,8 +97,8 @@ def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> 
         # Round them so that their sizes add up to LARGEST in each lane. Then no sum below can overflow.
         to_whole = LARGEST / magnitude
         for i in range(size // 2):
-            first = fma(load(scratch, 2 * i), to_whole, ROUNDER)
-            second = fma(load(scratch, 2 * i + 1), to_whole, ROUNDER)
+            first = fma(load(scratch, 2 * i), to_whole, SINGLE_ROUNDER)
+            second = fma(load(scratch, 2 * i + 1), to_whole, SINGLE_ROUNDER)
             store(pairs, i, pair(first, second))
         # Backward: add up the rows' forces.
         unit = magnitude * (1 / LARGEST)

@@ -14,7 +14,6 @@ from probitbench.kernels.lanes import SINGLE_LANES, WIDTH, WORD_LANES, WORDS, in
 
 Words = NDArray[np.int32]
 LARGEST = 2**15 - 1
-ROUNDER = 1.5 * 2.0**23  # adding it to a single rounds to an integer, left in the low bits
 _HALVES = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 _WIDENED = ir.VectorType(ir.IntType(32), 2 * WIDTH)
 
@@ -31,7 +30,7 @@ def zero_words(_: Any) -> Any:
 
 @primitive
 def pair(_: Any, first: Any, second: Any) -> Any:
-    """The low 16 bits of two singles, to each of which `ROUNDER` was added."""
+    """The low 16 bits of two singles, to each of which `SINGLE_ROUNDER` was added."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         low, high = (builder.bitcast(value, WORDS) for value in values)

@@ -8,7 +8,8 @@ from numpy.polynomial.chebyshev import chebpts1
 from scipy.special import log_ndtr
 
 from probitbench.kernels.jit import inline
-from probitbench.kernels.lanes import WIDTH, Lanes, absolute, element, fma, load, lowest_bit, spread, store, which_less
+from probitbench.kernels.lanes import WIDTH, Lanes, absolute, element, fma, load, lowest_bit, spread, which_less
+from probitbench.kernels.products import add_four_sums, store_four
 from probitbench.kernels.special import log, phi_parts
 from probitbench.kernels.tiles import Floats
 
@@ -29,23 +30,11 @@ _POLYNOMIALS = np.linalg.solve(np.vander(_NODES), log_ndtr(_NODES[:, None] + _CE
 
 @inline
 def write_four(rows: Floats, offset: Floats, i: int, width: int, tile: Floats, out: Floats, slot: int) -> None:
-    """out[slot + m] = offset[i + m] + rows[i + m, :width] . tile, for m up to 3. The last row stands in past the end.
-
-    Each vector that is loaded then serves four multiplications.
-    """
+    """out[slot + m] = offset[i + m] + rows[i + m, :width] . tile, for m up to 3. Past the end, the last row."""
     n, k = rows.shape
     second, third, fourth = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
-    a, b, c, d = element(offset, i), element(offset, second), element(offset, third), element(offset, fourth)
-    for j in range(width):
-        x = load(tile, j)
-        a = fma(element(rows, i * k + j), x, a)
-        b = fma(element(rows, second * k + j), x, b)
-        c = fma(element(rows, third * k + j), x, c)
-        d = fma(element(rows, fourth * k + j), x, d)
-    store(out, slot, a)
-    store(out, slot + 1, b)
-    store(out, slot + 2, c)
-    store(out, slot + 3, d)
+    offsets = element(offset, i), element(offset, second), element(offset, third), element(offset, fourth)
+    store_four(out, slot, add_four_sums(offsets, rows, (i * k, second * k, third * k, fourth * k), 1, tile, 0, width))
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import fma, load, spread, store
+from probitbench.kernels.lanes import Lanes, element, fma, load, spread, store
 from probitbench.kernels.predictors import CHUNK, sum_log_phi, write_four
 from probitbench.kernels.tiles import BLOCK, Floats, widths
 
@@ -20,18 +20,27 @@ class Affine(NamedTuple):
 
 
 class Density(NamedTuple):
-    """log posterior = sum_i counts_i log Phi(predictors_i) - |prior|^2 / 2."""
+    """r = sum_i counts_i log Phi(predictors_i) + a quadratic, which is the log prior + |d|^2 / 2.
+
+    The quadratic is either |d|^2 / 2 - |prior|^2 / 2, or a sum over `sites`. The form not in use has no rows.
+    """
 
     predictors: Affine
     counts: Floats
     prior: Affine
+    sites: Floats  # for each predictor, less its offset: the factors of its square, of itself and of 1
+
+
+def _affine(rows: Floats, offset: Floats) -> Affine:
+    return Affine(np.ascontiguousarray(rows), np.ascontiguousarray(offset), widths(rows))
 
 
 def pack_density(rows: Floats, offset: Floats, counts: Floats, prior_rows: Floats, prior_offset: Floats) -> Density:
-    def affine(matrix: Floats, shift: Floats) -> Affine:
-        return Affine(np.ascontiguousarray(matrix), np.ascontiguousarray(shift), widths(matrix))
+    return Density(_affine(rows, offset), counts, _affine(prior_rows, prior_offset), np.empty((0, 3)))
 
-    return Density(affine(rows, offset), counts, affine(prior_rows, prior_offset))
+
+def pack_density_by_sites(rows: Floats, offset: Floats, counts: Floats, sites: Floats) -> Density:
+    return Density(_affine(rows, offset), counts, _affine(rows[:0], offset[:0]), np.ascontiguousarray(sites))
 
 
 @inline
@@ -43,21 +52,34 @@ def _write_chunk(affine: Affine, start: int, tile: Floats, out: Floats) -> int:
     return stop
 
 
-@kernel
-def write_residual(density: Density, points: Floats, scratch: Floats, out: Floats) -> None:
-    """`scratch` holds `CHUNK` lanes."""
-    predictors, counts, prior = density
-    n, k = predictors.rows.shape
-    # The prior, less the standard normal.
+@inline
+def _prior_quadratic(prior: Affine, points: Floats, scratch: Floats) -> Lanes:
     squares = spread(0.0)
-    for j in range(k):
+    for j in range(prior.rows.shape[1]):
         squares = fma(load(points, j), load(points, j), squares)
     for start in range(0, len(prior.rows), CHUNK):
         for i in range(_write_chunk(prior, start, points, scratch) - start):
             squares -= load(scratch, i) * load(scratch, i)
-    # The likelihood.
-    value = squares * 0.5
-    for start in range(0, n, CHUNK):
+    return squares * 0.5
+
+
+@inline
+def _sum_sites(sites: Floats, predictors: Floats, offset: Floats, start: int, stop: int) -> Lanes:
+    value = spread(0.0)
+    for i in range(start, stop):
+        u = load(predictors, i - start) - element(offset, i)
+        value += fma(fma(element(sites, 3 * i), u, element(sites, 3 * i + 1)), u, element(sites, 3 * i + 2))
+    return value
+
+
+@kernel
+def write_residual(density: Density, points: Floats, scratch: Floats, out: Floats) -> None:
+    """`scratch` holds `CHUNK` lanes."""
+    predictors, counts, prior, sites = density
+    value = spread(0.0) if len(sites) else _prior_quadratic(prior, points, scratch)
+    for start in range(0, len(counts), CHUNK):
         stop = _write_chunk(predictors, start, points, scratch)
         value += sum_log_phi(scratch, predictors.offset, counts, start, stop)
+        if len(sites):
+            value += _sum_sites(sites, scratch, predictors.offset, start, stop)
     store(out, 0, value)

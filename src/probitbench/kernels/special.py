@@ -31,7 +31,7 @@ _LOG_2 = math.log(2)
 _LOG_2_HIGH = math.floor(_LOG_2 * 2**32) / 2**32  # short enough that its multiples are exact
 _LOG_2_LOW = _LOG_2 - _LOG_2_HIGH
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
-_SINGLE_ROUNDER = 1.5 * 2.0**23
+SINGLE_ROUNDER = 1.5 * 2.0**23
 _LOG2_PEAK = -math.log2(2 * math.pi) / 2  # of the normal density
 _MEDIAN_T = math.sqrt(2 * _LOG_2)
 
@@ -87,8 +87,8 @@ def rough_hazard(x: Lanes) -> Lanes:
     bottom = polynomial(fitted.ROUGH_HAZARD_BOTTOM, depth)
     height = minimum(depth, 9.0)
     power = fma(height * (-0.5 / _LOG_2), height, _LOG2_PEAK)
-    shifted = power + _SINGLE_ROUNDER
-    density = add_to_exponent(polynomial(fitted.ROUGH_EXP2, power - (shifted - _SINGLE_ROUNDER)), shifted)
+    shifted = power + SINGLE_ROUNDER
+    density = add_to_exponent(polynomial(fitted.ROUGH_EXP2, power - (shifted - SINGLE_ROUNDER)), shifted)
     # Above zero, Phi(x) = 1 - density * bottom / top. One division serves both sides.
     return if_less(x, 0.0, top, density * top) / if_less(x, 0.0, bottom, top - density * bottom)
 

@@ -1,19 +1,25 @@
 """Velocities for up to 128 chains: each is standard normal, and together they are spread evenly over the directions.
 
-Let G be a matrix of normals, with a column for each lane of a tile, and G = Q R. Then Q is a uniformly random frame,
-and is independent of the lengths of G's columns. Its columns, less their mean, point to the corners of a regular
-simplex. Each corner is a uniform direction, and takes one of those lengths. A later tile first has the span of
-the earlier ones projected out of its G. docs/hmc.md says what this gains.
+Let G be a matrix of normals, with a column for each lane of a tile, and G = Q R. Then Q is a uniformly random frame.
+Its columns, less their mean, point to the corners of a regular simplex. Each corner is a uniform direction, and takes
+an independent chi length. The lanes' lengths come from different strata.
+
+A later tile first has the span of the earlier ones projected out of its G. docs/hmc.md says what this gains.
 """
 
 import math
 
-from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import WIDTH, Lanes, element, fma, load, spread, sqrt, store
-from probitbench.kernels.tiles import BLOCK, Floats, aligned
-from probitbench.kernels.variates import normal_pair
+import numpy as np
 
-_SPARE_DIMENSIONS = 8  # beyond one for each chain, so that G'G is well conditioned
+from probitbench.kernels.jit import inline, kernel
+from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, sqrt, store
+from probitbench.kernels.products import four_sums, store_four
+from probitbench.kernels.special import log, normal_quantile
+from probitbench.kernels.tiles import BLOCK, Floats, aligned
+from probitbench.kernels.variates import normal_pair, uniform
+
+_SPARE_DIMENSIONS = 4  # beyond one for each chain, so that G'G is well conditioned
+_STRATA = np.arange(2.0 * WIDTH) % WIDTH  # twice over, so that a slice rotates them
 
 
 @kernel
@@ -29,20 +35,47 @@ def write_velocities(key: int, first: int, stop: int, out: Floats) -> None:
     mixing = aligned(WIDTH * WIDTH)
     for move in range(first, stop):
         for tile in range(tiles):
+            step = (move * tiles + tile) * (size + 3)  # of the generator
             columns = corners[tile]
-            squares = spread(0.0)
-            for j in range(0, size, 2):
-                one, two = normal_pair(key, (move * tiles + tile) * size + j)
-                store(columns, j, one)
-                store(columns, j + 1, two)
-                squares = fma(one, one, fma(two, two, squares))
+            squares = _draw_columns(key, step, columns)
+            squares = _stratified_squares(key, step + size, size, squares, square)
+            lengths = sqrt(squares * (WIDTH / (WIDTH - 1)))  # a corner's own squared length is 31 / 32
             for earlier in range(tile):
                 _project_out(corners[earlier], columns, square)
             _make_simplex(columns, square, mixing)
-            lengths = sqrt(squares * (WIDTH / (WIDTH - 1)))  # a corner's own squared length is 31 / 32
             velocities = out[tile, move]
             for j in range(k):
                 store(velocities, j, load(columns, j) * lengths)
+
+
+@inline
+def _draw_columns(key: int, step: int, columns: Floats) -> Lanes:
+    """Writes G, and returns its columns' squared lengths, which are independent of Q."""
+    squares = spread(0.0)
+    for j in range(0, len(columns) // WIDTH, 2):
+        one, two = normal_pair(key, step + j)
+        store(columns, j, one)
+        store(columns, j + 1, two)
+        squares = fma(one, one, fma(two, two, squares))
+    return squares
+
+
+@inline
+def _stratified_squares(key: int, step: int, freedom: int, otherwise: Lanes, scratch: Floats) -> Lanes:
+    """Chi-square variates, by Marsaglia and Tsang's (2000) rejection from a cubed normal. Uses three steps.
+
+    Each lane's normal lies in its own 32nd of the distribution. The few that are rejected take `otherwise`, which
+    must be an independent chi-square variate.
+    """
+    store(scratch, 0, uniform(key, step))
+    stratum = load(_STRATA[int(scratch[0] * WIDTH) :], 0)
+    within = uniform(key, step + 1)
+    x = normal_quantile((stratum + within) / WIDTH, (WIDTH - 1 - stratum + (1.0 - within)) / WIDTH)
+    d = freedom / 2 - 1 / 3
+    root = fma(x, 1 / math.sqrt(9 * d), 1.0)  # positive, since x > -9 and d > 9
+    cube = root * root * root
+    log_ratio = fma(x * 0.5, x, (1.0 - cube + log(cube)) * d)
+    return if_less(log(uniform(key, step + 2)), log_ratio, cube * (2 * d), otherwise)
 
 
 @kernel
@@ -50,15 +83,9 @@ def _project_out(corners: Floats, columns: Floats, square: Floats) -> None:
     """corners corners' is the projection on their span."""
     _write_cross_products(corners, columns, square)
     for j in range(0, len(columns) // WIDTH, BLOCK):
-        a, b, c, d = _four_sums(corners, j * WIDTH, WIDTH, 1, square, WIDTH)
-        _store_four(
-            columns,
-            j,
-            load(columns, j) - a,
-            load(columns, j + 1) - b,
-            load(columns, j + 2) - c,
-            load(columns, j + 3) - d,
-        )
+        a, b, c, d = four_sums(corners, j * WIDTH, WIDTH, 1, square, 0, WIDTH)
+        left = load(columns, j) - a, load(columns, j + 1) - b, load(columns, j + 2) - c, load(columns, j + 3) - d
+        store_four(columns, j, left)
 
 
 @kernel
@@ -82,37 +109,11 @@ def _make_simplex(columns: Floats, square: Floats, mixing: Floats) -> None:
             left = fma(-square[row * WIDTH + later], load(mixing, later), left)
         store(mixing, row, left * (1 / square[row * WIDTH + row]))
     for j in range(0, len(columns) // WIDTH, BLOCK):
-        a, b, c, d = _four_sums(columns, j * WIDTH, WIDTH, 1, mixing, WIDTH)
-        _store_four(columns, j, a, b, c, d)
+        store_four(columns, j, four_sums(columns, j * WIDTH, WIDTH, 1, mixing, 0, WIDTH))
 
 
 @inline
 def _write_cross_products(left: Floats, right: Floats, out: Floats) -> None:
     """out = left' right."""
     for row in range(0, WIDTH, BLOCK):
-        a, b, c, d = _four_sums(left, row, 1, WIDTH, right, len(right) // WIDTH)
-        _store_four(out, row, a, b, c, d)
-
-
-@inline
-def _four_sums(
-    numbers: Floats, first: int, across: int, along: int, tile: Floats, count: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """For m up to 3, the sum over j < count of numbers[first + m across + j along] tile[j]."""
-    a = b = c = d = spread(0.0)
-    for j in range(count):
-        x = load(tile, j)
-        place = first + j * along
-        a = fma(element(numbers, place), x, a)
-        b = fma(element(numbers, place + across), x, b)
-        c = fma(element(numbers, place + 2 * across), x, c)
-        d = fma(element(numbers, place + 3 * across), x, d)
-    return a, b, c, d
-
-
-@inline
-def _store_four(out: Floats, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
-    store(out, slot, a)
-    store(out, slot + 1, b)
-    store(out, slot + 2, c)
-    store(out, slot + 3, d)
+        store_four(out, row, four_sums(left, row, 1, WIDTH, right, 0, len(right) // WIDTH))

@@ -44,10 +44,14 @@ class Posterior:
                 "The posterior is flat in some direction, to machine precision. Use a tighter Gaussian prior."
             ) from None
 
+    @cached_property
+    def _at_mode(self) -> Array:
+        """The predictors. The likelihood's kernel is quickest for points that are measured from there."""
+        return self.offset + self.rows @ self.mode.point
+
     def log_density(self, gamma: Array) -> Array:
         """log(likelihood x prior) at each row of `gamma`. Its integral over gamma is the evidence."""
-        centre = self.mode.point  # the kernel is quickest for points near zero
-        values = log_likelihood(self.rows, self.offset + self.rows @ centre, self.counts, gamma - centre)
+        values = log_likelihood(self.rows, self._at_mode, self.counts, gamma - self.mode.point)
         values += self.coordinates.log_prior_peak
         if self.problem.law.proper:
             standard = gamma @ self.coordinates.prior_root.T

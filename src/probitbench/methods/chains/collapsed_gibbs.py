@@ -14,9 +14,9 @@ from functools import partial
 
 import numpy as np
 
-from probitbench.kernels.collapsed import BLOCK, SweepTerms, run_collapsed_sweeps
+from probitbench.kernels.collapsed import SweepTerms, run_collapsed_sweeps
 from probitbench.kernels.lanes import WIDTH
-from probitbench.kernels.tiles import aligned
+from probitbench.kernels.tiles import BLOCK, aligned
 from probitbench.kernels.variates import new_key, standard_normal
 from probitbench.methods.blocks import block_size, mapper, progress
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for

@@ -26,7 +26,8 @@ from probitbench.model.posterior import Posterior
 
 _DRAWS_A_GROUP = 2500  # the default draws can then use four threads, and a fork still makes 78 moves
 _MOST_GROUPS = 16
-_MOST_COUPLED_GROUPS = 4  # the cost of a velocity grows with their number
+_MOST_COUPLED_GROUPS = 8  # the cost of a velocity grows with their number
+_LEAST_DRAWS_A_GROUP = 1250  # shorter forks would share too much of their common start
 
 
 def hmc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int = 1, threads: int = 1) -> Estimate:
@@ -34,11 +35,21 @@ def hmc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int
     return chains.estimate(chains.advance(length_for(draws, WIDTH), thin), draws)
 
 
+def group_counts(draws: int, k: int) -> tuple[int, int]:
+    """How many groups to fork, and how many of them to couple: about one for each 32 dimensions."""
+    coupled = max(round(k / WIDTH), 1)
+    coupled = min(coupled, max(draws // _LEAST_DRAWS_A_GROUP, 1), _MOST_COUPLED_GROUPS)
+    if coupled > 1:
+        coupled += coupled % 2  # so that two threads have equal shares
+    sets = min(draws // _DRAWS_A_GROUP, _MOST_GROUPS) // coupled
+    return coupled * max(sets, 1), coupled
+
+
 class HmcChains:
     """The 32 chains after warm-up. For many `draws` they fork into groups of 32, which threads can share."""
 
     def __init__(self, warmed: WarmUp, rng: np.random.Generator, draws: int, threads: int) -> None:
-        groups = min(max(draws // _DRAWS_A_GROUP, 1), _MOST_GROUPS)
+        groups, self._coupled = group_counts(draws, warmed.move.frame.k)
         self._move = warmed.move
         self._groups = [warmed.chains.copy() for _ in range(groups)]
         self._generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=groups)]
@@ -72,14 +83,13 @@ class HmcChains:
         return states
 
     def _velocities(self, kept: int, each: Callable[..., Iterator[Any]]) -> Array:
-        """groups x kept x k x 32. As many groups are coupled as k has room for. The threads share the moves."""
+        """groups x kept x k x 32. The threads share the moves."""
         k = self._move.frame.k
         groups = len(self._groups)
         velocities = np.empty((groups, kept, k, WIDTH))
-        coupled = min(max(round(k / WIDTH), 1), _MOST_COUPLED_GROUPS)
         ends = np.linspace(0, kept, min(self._threads, groups) + 1).astype(int)
-        for first in range(0, groups, coupled):
-            write = partial(write_velocities, new_key(self._rng), out=velocities[first : first + coupled])
+        for first in range(0, groups, self._coupled):
+            write = partial(write_velocities, new_key(self._rng), out=velocities[first : first + self._coupled])
             list(each(write, ends[:-1], ends[1:]))
         return velocities
 

@@ -5,7 +5,7 @@ With u = rows d, the log posterior is -|d|^2 / 2 + r(d), where, up to a constant
     r(d) = sum_i counts_i log Phi(offset_i + u_i) + tau_i u_i^2 / 2 - nu_i u_i.
 
 Each term is a row's exact factor over its EP site. Stretching the coordinates keeps this form: it adds
-a row with a count of zero for each direction. The force uses the form; the accept step does not.
+a row with a count of zero for each direction. The force uses the form; the accept step only after a check.
 """
 
 import math
@@ -18,9 +18,9 @@ from scipy.special import ndtri
 from probitbench.kernels.force import Force, pack_force
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.predictors import CHUNK
-from probitbench.kernels.residual import Density, pack_density, write_residual
+from probitbench.kernels.residual import Density, pack_density, pack_density_by_sites, write_residual
 from probitbench.kernels.special import log_phi
-from probitbench.kernels.tiles import aligned, padded, to_tiles
+from probitbench.kernels.tiles import aligned
 from probitbench.methods.approximate.ep import Approximation
 from probitbench.model.arrays import Array, qr_triangle
 from probitbench.model.coordinates import Coordinates
@@ -33,6 +33,10 @@ _STIFFEST = 1.4  # what is left of any stiffness after softening
 # A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
 _QUADRATIC_LENGTH = 0.01
 _LARGEST_CANCELLATION = 300.0  # of terms in the force, beside its size of about 1
+# The accept step can take the prior from the sites, which spares it a matrix product.
+_SITE_COST = 8  # of a row's site, in entries of the prior's matrix
+_PROBES = 8
+SITE_ERROR = 1e-11  # in the log density
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +66,25 @@ class Frame:
     def density(self) -> Density:
         prior_root = self.posterior.coordinates.prior_root
         prior_root = prior_root[prior_root.any(axis=1)]
+        if len(prior_root) * self.k > _SITE_COST * len(self.rows) and (sites := self._checked_sites()) is not None:
+            return pack_density_by_sites(self.rows, self.offset, self.counts, sites)
         prior = prior_root @ np.column_stack([self.centre, self.root])
         if self.is_triangular:  # turning the prior's rows leaves their sum of squares, and can make half of them zero
             prior = qr_triangle(prior[:, ::-1])[:, ::-1]
         return pack_density(self.rows, self.offset, self.counts, prior[:, 1:], prior[:, 0])
+
+    def _checked_sites(self) -> Array | None:
+        """The sites' quadratics, if they add up to the log prior + |d|^2 / 2. Only rounding keeps them from it."""
+        d = np.random.default_rng(0).standard_normal((_PROBES, self.k))  # two quadratics agree there only if equal
+        prior_root = self.posterior.coordinates.prior_root
+        at_centre = prior_root @ self.centre
+        standard = at_centre + d @ self.root.T @ prior_root.T
+        quadratic = (np.vecdot(d, d) - np.vecdot(standard, standard)) / 2
+        constant = -(at_centre @ at_centre) / 2
+        u = (d @ self.rows.T + self.offset) - self.offset  # rounded as in the kernel
+        if np.abs(constant + u**2 @ self.tau / 2 - u @ self.nu - quadratic).max() > SITE_ERROR:
+            return None
+        return np.column_stack([self.tau / 2, -self.nu, np.full(len(self.rows), constant / len(self.rows))])
 
     @property
     def log_scale(self) -> float:
@@ -79,10 +98,6 @@ class Frame:
         own = self.posterior.coordinates
         unseen = own.unseen and replace(own.unseen, to_seen=own.unseen.to_seen @ self.root)
         return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, unseen=unseen)
-
-    def tiles(self, points: Array) -> Array:
-        """The points, a multiple of 32 of them, as the kernels take them."""
-        return to_tiles(padded(points))
 
     def residuals(self, tiles: Array) -> Array:
         """r at each point, as tiles x 32."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from probitbench.kernels.force import Force
 from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.trajectories import run_moves
 from probitbench.kernels.variates import new_key
 from probitbench.kernels.velocities import write_velocities
@@ -51,7 +52,7 @@ class _Plan(NamedTuple):
 
 
 def start_chains(frame: Frame, points: Array) -> Chains:
-    tiles = frame.tiles(points)
+    tiles = to_tiles(np.ascontiguousarray(points))
     return Chains(tiles[0], frame.residuals(tiles)[0])
 
 
@@ -64,7 +65,7 @@ def move_cost(posterior: Posterior, steps: Any, active: Any) -> Any:
     n, k = posterior.rows.shape
     triangle = np.minimum(active, k)  # whose upper half is skipped
     step = 0.6 * active + 0.02 * (active * k - triangle * (k - triangle / 2)) + 0.45 * k + 5
-    return _mean_steps(steps) * step + likelihood_cost(n, k) + k * (7 + 0.02 * k) + 150
+    return _mean_steps(steps) * step + likelihood_cost(n, k) + 7 * k + 150
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from probitbench.model.arrays import Array, is_definite, row_blocks
 _MOST_STEPS = 256
 _LEAST_ROWS = 32  # fewer would save next to nothing
 _MOST_PRUNING_LOSS = 0.2
-_CUT_RATIO = 0.7  # between the numbers of rows that are tried
+_CUT_RATIO = 0.9  # between the numbers of rows that are tried
 _NODES = np.array([-3.5, -2.0, 2.0, 3.5])  # in sds: where a row's term is compared with its value at the centre
 _NODE_WEIGHTS = np.array([0.004, 0.12, 0.12, 0.004])  # about the normal's mass around each
 _FATAL_ERROR = 2.0  # in the energy: a larger one is no more sure to be rejected

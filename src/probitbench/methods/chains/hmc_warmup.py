@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.approximate.ep import propagate
 from probitbench.methods.blocks import progress
@@ -61,7 +62,7 @@ def start_from_ep(posterior: Posterior, rng: np.random.Generator) -> Start:
     frame = ep_frame(posterior, fitted)
     points = standard_normal(rng, _CANDIDATES, frame.k)
     passes = posterior.mode.passes + fitted.iterations + _CANDIDATES
-    return Start(frame, points, frame.residuals(frame.tiles(points)).ravel(), passes)
+    return Start(frame, points, frame.residuals(to_tiles(points)).ravel(), passes)
 
 
 def warm_up(start: Start, rng: np.random.Generator) -> WarmUp:
@@ -108,7 +109,7 @@ class _Tuner:
 
     @property
     def points(self) -> Array:
-        return self.chains.tile[: self.move.frame.k].T
+        return self.chains.tile.T
 
     def run_round(self) -> float:
         """Returns the acceptance."""

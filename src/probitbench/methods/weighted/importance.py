@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebinterpolate
 from scipy.special import chdtri, ndtr
 from scipy.stats import qmc
 
-from probitbench.kernels.special import inverse_phi
+from probitbench.kernels.student import BITS, REACH, student_points
 from probitbench.methods.approximate.ep import propagate
 from probitbench.methods.blocks import block_size, likelihood_cost, run_blocks
 from probitbench.methods.options import DRAWS, THREADS
@@ -28,7 +28,6 @@ from probitbench.model.weights import collapsed, kish, log_mean, normalise, weig
 
 _FREEDOMS = (4, 8, 16, 32, 64)
 _MOST_PILOTS = 3
-_BITS = 30  # of a Sobol coordinate, so that it fits a 32-bit integer
 _EP_TOLERANCE = 0.05  # in sds: the pilots correct the rest
 
 
@@ -56,7 +55,7 @@ class _Student:
 def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
     fitted = propagate(posterior, tolerance=_EP_TOLERANCE)
     proposal = _Student(fitted.mean, fitted.root, _freedoms(posterior.k)[0])
-    sobol = qmc.Sobol(posterior.k + 1, bits=_BITS, rng=rng)
+    sobol = qmc.Sobol(posterior.k + 1, bits=BITS, rng=rng)
     # A pilot is a power of two near an eighth of the draws, from 256 to 4,096.
     pilot = np.empty((2 ** int(np.clip(math.log2(draws) - 3, 8, 12)), posterior.k))
     passes = posterior.mode.passes + fitted.iterations + draws
@@ -105,37 +104,45 @@ def _weigh(
 ) -> Array:
     """Pass the proposal's draws to `write`, for `out`, and return their log weights.
 
-    Sobol points are linear in their index under XOR, so each block is the first one moved by its own
-    first point. A fresh digital shift makes every point uniform, whatever a pilot did with the sequence.
+    A fresh digital shift makes every point uniform, whatever a pilot did with the sequence.
     """
     log_weights = np.empty(len(out))
     size = 2 ** int(math.log2(block_size(likelihood_cost(*posterior.rows.shape), 2 * out.shape[1])))
-
-    def cells(points: Array) -> Array:
-        return (points * 2.0**_BITS).astype(np.int32)
-
-    first = cells(sobol.reset().random(min(size, 2 ** math.ceil(math.log2(len(out))))))
-    starts = first[:1]
-    while len(starts) * size < len(out):  # by the same rule, one more point doubles the list
-        starts = np.vstack([starts, starts ^ first[0] ^ cells(sobol.random(1))])
-        sobol.fast_forward(len(starts) * size // 2 - 1)
-    first = first ^ first[0] ^ rng.integers(2**_BITS, size=sobol.d, dtype=np.int32)
+    first, starts = sobol_blocks(sobol, len(out), size)
+    starts ^= rng.integers(2**BITS, size=sobol.d, dtype=np.int32)
+    log_scale = _log_mixing_scale(proposal.freedom)
 
     def work(block: slice, local: np.random.Generator) -> None:
-        normal = inverse_phi(((first[: block.stop - block.start] ^ starts[block.start // size]) + 0.5) * 2.0**-_BITS)
-        d = normal[:, 1:] * np.exp(_log_mixing_scale(proposal.freedom)(normal[:, 0]))[:, None]
+        d, squares = student_points(first[: block.stop - block.start], starts[block.start // size], log_scale)
         gamma = d @ proposal.root.T + proposal.centre
-        log_weights[block] = posterior.log_density(gamma) - proposal.log_density(np.einsum("ij,ij->i", d, d))
+        log_weights[block] = posterior.log_density(gamma) - proposal.log_density(squares)
         write(gamma, local, out[block])
 
     run_blocks(work, len(out), size, rng, threads, "importance")
     return log_weights
 
 
+def sobol_blocks(sobol: qmc.Sobol, total: int, size: int) -> tuple[Array, Array]:
+    """(first, starts), such that block b of the sequence, as integers, is first XOR starts[b]. `size` is a power of 2.
+
+    This holds since Sobol points are linear in their index under XOR.
+    """
+
+    def cells(points: Array) -> Array:
+        return (points * 2.0**BITS).astype(np.int32)
+
+    first = cells(sobol.reset().random(min(size, 2 ** math.ceil(math.log2(total)))))
+    starts = first[:1].copy()
+    while len(starts) * size < total:  # by the same rule, one more point doubles the list
+        starts = np.vstack([starts, starts ^ first[0] ^ cells(sobol.random(1))])
+        sobol.fast_forward(len(starts) * size // 2 - 1)
+    return first ^ first[0], starts
+
+
 @cache
-def _log_mixing_scale(freedom: int) -> Chebyshev:
-    """log sqrt((v - 1) / chi^2_v) as a function of a normal score. SciPy's quantile would cost more than the rest."""
-    return Chebyshev.interpolate(lambda z: np.log((freedom - 1) / chdtri(freedom, ndtr(z))) / 2, 20, (-6.2, 6.2))
+def _log_mixing_scale(freedom: int) -> Array:
+    """log sqrt((v - 1) / chi^2_v), as a series in a normal score. SciPy's quantile would cost more than the rest."""
+    return chebinterpolate(lambda x: np.log((freedom - 1) / chdtri(freedom, ndtr(REACH * x))) / 2, 20)
 
 
 def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
@@ -150,12 +157,12 @@ def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
     candidates = [_Student(centre, root, freedom) for freedom in _freedoms(k)]
     log_terms = 2 * log_weights + proposal.log_density(proposal.squares(gamma))
     squares = candidates[0].squares(gamma)
-    return min(candidates, key=lambda each: _log_sum(log_terms - each.log_density(squares)))
 
+    def log_second_moment(candidate: _Student) -> float:
+        logs = log_terms - candidate.log_density(squares)
+        return log_mean(logs, normalise(logs))[0]
 
-def _log_sum(logs: Array) -> float:
-    """SciPy's logsumexp takes longer to check its input than to add."""
-    return float(logs.max() + np.log(np.exp(logs - logs.max()).sum()))
+    return min(candidates, key=log_second_moment)
 
 
 METHOD = Method(

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import mapper, progress
 from probitbench.methods.chains.hmc_frame import Frame
@@ -54,7 +55,7 @@ class _Island:
         self.log_evidence += log_mean(log_weights, weights)[0]
         self.temperature = move.temperature
         chosen = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(WIDTH) + self.rng.random()) / WIDTH)
-        chains = Chains(move.frame.tiles(self.points[chosen])[0], self.residuals[chosen])
+        chains = Chains(to_tiles(self.points[chosen])[0], self.residuals[chosen])
         points = self.points.reshape(WIDTH, -1, move.frame.k)
         residuals = self.residuals.reshape(WIDTH, -1)
         size = move.block_length(thin)
@@ -95,7 +96,7 @@ def smc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int
 
 def _new_island(frame: Frame, length: int, rng: np.random.Generator) -> _Island:
     points = standard_normal(rng, WIDTH * length, frame.k)
-    return _Island(points, frame.residuals(frame.tiles(points)).ravel(), np.random.default_rng(rng.integers(2**63)))
+    return _Island(points, frame.residuals(to_tiles(points)).ravel(), np.random.default_rng(rng.integers(2**63)))
 
 
 def _plan_moves(tuned: Move, pilot: _Island, thin: int) -> list[Move]:
