@@ -53,7 +53,7 @@ PILOT_DRAWS = 2000
 MOST_STORED = 2e7  # numbers in the draws of a chain that cannot be thinned
 
 ROUNDS = 5  # `auto` and the leading outside sampler fit in each; the others fit at least once
-SECONDS_FOR_LEADERS = 10  # on each problem, scoring included
+SECONDS_FOR_LEADERS = 30  # on each problem, scoring included
 SECONDS_FOR_OUTSIDE = 4
 SECONDS_FOR_OURS = 2
 LEAST_RANKED_ESS = 100  # the rate of a sampler that has collapsed shows only how short its run was

@@ -20,6 +20,7 @@ from probitbench.data.loading import load_packaged
 from probitbench.data.synthetic import Design
 from probitbench.errors import NotInstalledError, SeparationError
 from probitbench.kernels.likelihood import log_likelihood
+from probitbench.methods.blocks import mapper
 from probitbench.methods.fitting import one_blas_thread, runner
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import Problem, make_problem
@@ -28,6 +29,7 @@ from probitbench.report.formats import Table
 from probitbench.report.text import number
 
 ROUNDS = 7
+THREAD_ROUNDS = 50  # a shared host can withhold its second core for a minute
 REAL = {
     "spector": ("statsmodels/spector", "GRADE ~ GPA + TUCE + PSI"),
     "mroz": ("wooldridge/mroz", "inlf ~ nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"),
@@ -63,6 +65,16 @@ def clocked(work: Callable[[], object], count: float) -> Rate:
             start = time.perf_counter()
             work()
             return count, time.perf_counter() - start
+
+    return measure
+
+
+def repeated(each: Rate, times: int) -> Rate:
+    """A short round finds a quiet spell on the host more easily than a long one, so rivals' rounds should match."""
+
+    def measure(seed: int) -> tuple[float, float]:
+        yields, seconds = np.sum([each(seed * times + repeat) for repeat in range(times)], axis=0)
+        return yields, seconds
 
     return measure
 
@@ -127,15 +139,6 @@ def against_ourselves() -> Iterator[Line]:
         np.max(chains, axis=0),
         10,
     )
-    for method, problem, where, draws in (
-        ("radial", mroz, "on mroz", 10**6),
-        ("importance", synthetic(1000, 25), "at 1,000 x 25", 2**17),
-        ("tilting", wide, "at 50 x 500", 20_000),
-    ):
-        found = race(
-            *(rate(problem, method, draws, draws=draws, threads=threads) for threads in (2, 1)), rounds=3 * ROUNDS
-        )
-        yield line(f"{method} {where}, two threads against one, draws/s", *found, 1.7)
     rows, points = (
         mroz.signed_design / np.linalg.norm(mroz.X, axis=0),
         np.random.default_rng(0).normal(size=(8192, 8)) * 5,
@@ -148,11 +151,37 @@ def against_ourselves() -> Iterator[Line]:
     yield line("the log-likelihood kernel against SciPy at p = 8, ns a row and draw", *1e9 / found)
 
 
+def two_threads() -> Iterator[Line]:
+    """All take turns in one race, with a control that has no serial part."""
+    cases = {
+        "radial on mroz": (real("mroz"), "radial", 10**6),
+        "importance at 1,000 x 25": (synthetic(1000, 25), "importance", 2**17),
+        "tilting at 50 x 500": (synthetic(50, 500, Gaussian(sd=1)), "tilting", 20_000),
+    }
+    rates = [
+        rate(problem, method, draws, draws=draws, threads=threads)
+        for problem, method, draws in cases.values()
+        for threads in (2, 1)
+    ]
+    rows, points = (np.random.default_rng(0).normal(size=(size, 8)) for size in (2000, 16_000))
+
+    def control(threads: int) -> None:
+        with mapper(threads) as each:
+            list(each(partial(log_likelihood, rows, np.zeros(2000), np.ones(2000)), [points, points]))
+
+    rates += [clocked(partial(control, threads), 2 * len(points)) for threads in (2, 1)]
+    *methods, host = race(*rates, rounds=THREAD_ROUNDS).reshape(-1, 2, 2)
+    for what, found in zip(cases, methods, strict=True):
+        yield line(f"{what}, two threads against one, draws/s", *found, 1.7)
+    yield line("the host itself: two calls of one kernel, on two threads against one, points/s", *host)
+
+
 def growth() -> Iterator[Line]:
     problems = [synthetic(n, 10) for n in (10**6, 10**5)]
     if not timed(runner("auto", {"draws": 10_000}), problems[0], np.random.default_rng(0)).exact:
         raise SystemExit("auto's draws at a million rows are not exact.")
-    found = race(*(rate(problem, "auto", 1, draws=10_000) for problem in problems))
+    large, small = (rate(problem, "auto", 1, draws=10_000) for problem in problems)
+    found = race(large, repeated(small, 10))
     yield line("auto, 10,000 exact draws at p = 10: a million rows against 100,000, seconds", *1 / found, most=10)
 
     def refuse(problem: Problem) -> None:
@@ -163,7 +192,8 @@ def growth() -> Iterator[Line]:
         raise SystemExit("Separated data were not refused.")
 
     separated = [make_problem(each.X, each.X[:, 1] + each.X[:, 2] > 0) for each in problems]
-    found = race(*(clocked(partial(refuse, problem), 1) for problem in separated))
+    large, small = (clocked(partial(refuse, problem), 1) for problem in separated)
+    found = race(large, repeated(small, 10))
     yield line("refusing separated data at p = 10: a million rows against 100,000, seconds", *1 / found, most=10)
 
 
@@ -189,7 +219,7 @@ def memory() -> Iterator[Line]:
 
 def main() -> None:
     lines, notes = [], ""
-    for part in (against_r, against_ourselves, growth, memory):
+    for part in (against_r, against_ourselves, two_threads, growth, memory):
         try:
             for each in part():
                 lines.append(each)
@@ -199,7 +229,8 @@ def main() -> None:
     caption = (
         "Rivals take turns. Times include set-up, and leave out imports, compilation and diagnostics. A shared host "
         f"only ever adds time, so each side is judged by the fastest of {ROUNDS} or more rounds; the ratio of the "
-        "median rounds stands beside it. ESS here is as reported: the number of exact draws, Kish's for importance, "
+        "median rounds stands beside it. A round at 100,000 rows is ten fits, to last as long as one at a million. "
+        "ESS here is as reported: the number of exact draws, Kish's for importance, "
         f"and the smallest for chains. Set-up is a fixed cost, so radial's lead is smaller in a short run.{notes}"
     )
     header = ["Comparison", "Ours", "Rival", "Ratio", "At the median", "Target", ""]
