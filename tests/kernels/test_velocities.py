@@ -1,12 +1,14 @@
 """Coupled velocities: each chain's must be standard normal, and independent from move to move."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from probitbench.kernels.velocities import write_velocities
+from probitbench.kernels.lanes import spread, store
+from probitbench.kernels.velocities import _stratified_squares, write_velocities
 
-SHAPES = [(1, 1), (1, 7), (1, 41), (2, 50), (3, 101), (4, 137)]
+SHAPES = [(1, 1), (1, 7), (1, 41), (2, 50), (3, 101), (4, 137), (6, 185)]
 
 
 def velocities(tiles, k, moves, key=1):
@@ -56,3 +58,33 @@ def test_moves_may_be_written_in_any_pieces():
         write_velocities(1, first, stop, pieces)
     np.testing.assert_array_equal(np.concatenate(pieces, axis=2), velocities(2, 50, 9))
     assert not np.any(velocities(2, 50, 9, key=2) == velocities(2, 50, 9))
+
+
+@pytest.mark.parametrize("tiles", [1, 2])
+def test_lengths_are_chi_for_every_lane_and_their_total_barely_varies(tiles):
+    k = 32 * tiles + 4  # no dimension is dropped
+    squares = np.sum(velocities(tiles, k, 8000) ** 2, axis=1)
+    assert min(stats.kstest(lane, stats.chi2(k).cdf).pvalue for lane in squares.T) > 1e-4
+    assert squares.mean() == pytest.approx(k, rel=3e-4)
+    assert squares.var() == pytest.approx(2 * k, rel=4e-3)
+    assert squares.mean(axis=1).var() < 0.05 * 2 * k / (32 * tiles)
+
+
+def test_the_accepted_squares_are_chi_square_far_into_both_tails():
+    @numba.njit
+    def draw(tiles):
+        out, scratch = np.empty(32 * tiles), np.empty(32)
+        for tile in range(tiles):
+            store(out, tile, _stratified_squares(1, 3 * tile, 36, spread(np.nan), scratch))
+        return out
+
+    drawn = draw(60_000)
+    accepted = drawn[~np.isnan(drawn)]
+    assert 0.001 < 1 - len(accepted) / len(drawn) < 0.002
+    for share in (1e-3, 0.01, 0.5):
+        assert np.mean(accepted < stats.chi2(36).ppf(share)) == pytest.approx(
+            share, abs=3 * np.sqrt(share / len(drawn))
+        )
+        assert np.mean(accepted > stats.chi2(36).isf(share)) == pytest.approx(
+            share, abs=3 * np.sqrt(share / len(drawn))
+        )

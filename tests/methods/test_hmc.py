@@ -1,12 +1,16 @@
 """Split HMC, and the SMC sampler that it moves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from known import ANSWERS, data, simulated
 from sampler_checks import CASES, Case, assert_agrees, assert_calibrated, assert_planted_bias_fails
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 import probitbench as pb
+from probitbench.kernels.tiles import to_tiles
+from probitbench.methods.chains.hmc import group_counts
 from probitbench.methods.chains.hmc_tuning import wide_directions
 from probitbench.methods.chains.hmc_warmup import start_from_ep, warm_up
 from probitbench.model.posterior import prepare
@@ -148,3 +152,46 @@ def test_a_generator_gives_the_same_draws_on_any_number_of_threads(method, gener
 def test_the_draws_are_as_many_as_asked_for(method, draws, chains):
     result = pb.fit(*data("weak"), method, draws=draws, seed=1, thin=2)
     assert result.draws.shape == (draws, 2) and result.chains == chains
+
+
+def log_density_gap(frame):
+    """The largest gap between the accept step's log posterior and SciPy's, at draws from twice the frame's width."""
+    d = 2 * np.random.default_rng(5).normal(size=(32, frame.k))
+    posterior = frame.posterior
+    gamma = frame.centre + d @ frame.root.T
+    expected = log_ndtr(posterior.offset + gamma @ posterior.rows.T) @ posterior.counts
+    expected -= np.sum((gamma @ posterior.coordinates.prior_root.T) ** 2, axis=1) / 2
+    return np.abs(frame.residuals(to_tiles(d))[0] - np.sum(d**2, axis=1) / 2 - expected).max()
+
+
+@pytest.mark.parametrize("shape", [(100, 41), (45, 120)])
+def test_the_sites_stand_in_for_the_prior_only_when_they_add_up_to_it(shape):
+    rng = np.random.default_rng(0)
+    problem = make_problem(rng.normal(size=shape), rng.random(shape[0]) < 0.5, pb.Gaussian(mean=0.1, sd=1.0))
+    frame = start_from_ep(prepare(problem), rng).frame
+    stretched = frame.stretched(np.eye(frame.k)[3:5], np.array([0.5, -1.0]), np.array([1.5, 2.0]))
+    for each in (frame, stretched, stretched.triangular(np.arange(len(frame.rows)))[0]):
+        assert len(each.density.sites)
+        assert log_density_gap(each) < 1e-9
+    for wrong in (replace(frame, tau=frame.tau * (1 + 1e-8)), replace(frame, nu=frame.nu + 1e-8)):
+        assert not len(wrong.density.sites)
+        assert log_density_gap(wrong) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("draws", "k", "expected"),
+    [
+        (1000, 500, (1, 1)),
+        (2500, 500, (2, 2)),
+        (4000, 500, (2, 2)),
+        (10_000, 8, (4, 1)),
+        (10_000, 50, (4, 2)),
+        (10_000, 86, (4, 4)),
+        (10_000, 185, (6, 6)),
+        (10_000, 500, (8, 8)),
+        (10**6, 8, (16, 1)),
+        (10**6, 185, (12, 6)),
+    ],
+)
+def test_groups_are_whole_sets_of_coupled_ones(draws, k, expected):
+    assert group_counts(draws, k) == expected

@@ -37,10 +37,9 @@ def hmc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int
 
 def group_counts(draws: int, k: int) -> tuple[int, int]:
     """How many groups to fork, and how many of them to couple: about one for each 32 dimensions."""
-    coupled = max(round(k / WIDTH), 1)
-    coupled = min(coupled, max(draws // _LEAST_DRAWS_A_GROUP, 1), _MOST_COUPLED_GROUPS)
-    if coupled > 1:
-        coupled += coupled % 2  # so that two threads have equal shares
+    coupled = round(k / WIDTH)
+    pairs = min(-(-coupled // 2), draws // (2 * _LEAST_DRAWS_A_GROUP), _MOST_COUPLED_GROUPS // 2)
+    coupled = 2 * pairs if coupled > 1 and pairs else 1  # an even number, so that two threads have equal shares
     sets = min(draws // _DRAWS_A_GROUP, _MOST_GROUPS) // coupled
     return coupled * max(sets, 1), coupled
 

@@ -82,7 +82,7 @@ class Frame:
         quadratic = (np.vecdot(d, d) - np.vecdot(standard, standard)) / 2
         constant = -(at_centre @ at_centre) / 2
         u = (d @ self.rows.T + self.offset) - self.offset  # rounded as in the kernel
-        if np.abs(constant + u**2 @ self.tau / 2 - u @ self.nu - quadratic).max() > SITE_ERROR:
+        if not np.all(np.abs(constant + u**2 @ self.tau / 2 - u @ self.nu - quadratic) <= SITE_ERROR):
             return None
         return np.column_stack([self.tau / 2, -self.nu, np.full(len(self.rows), constant / len(self.rows))])
 
