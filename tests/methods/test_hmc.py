@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from known import ANSWERS, data, simulated
 from sampler_checks import CASES, Case, assert_agrees, assert_calibrated, assert_planted_bias_fails
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 import probitbench as pb
 from probitbench.kernels.tiles import to_tiles
 from probitbench.methods.chains.hmc import group_counts
 from probitbench.methods.chains.hmc_tuning import wide_directions
+from probitbench.methods.chains.hmc_walls import soften
 from probitbench.methods.chains.hmc_warmup import start_from_ep, warm_up
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
@@ -94,10 +95,8 @@ def test_the_standard_error_of_smcs_evidence_is_honest():
 
 
 def test_warm_up_widens_ep_where_many_rows_form_one_wall():
-    """The dummy's 2,000 rows are all successes, so its coefficient has the prior's tail."""
+    X, y = one_wall(2000)
     rng = np.random.default_rng(0)
-    X = np.c_[np.ones(4000), rng.standard_normal(4000), np.arange(4000) < 2000]
-    y = (X @ [0, 0.1, 100] + rng.standard_normal(4000) > 0) * 1.0
     prior = pb.Gaussian(sd=10)
     start = start_from_ep(prepare(make_problem(X, y, prior)), rng)
     frame = warm_up(start, rng).move.frame
@@ -195,3 +194,47 @@ def test_the_sites_stand_in_for_the_prior_only_when_they_add_up_to_it(shape):
 )
 def test_groups_are_whole_sets_of_coupled_ones(draws, k, expected):
     assert group_counts(draws, k) == expected
+
+
+def one_wall(rows):
+    """The last column marks rows that are all successes. Under a wide prior its coefficient is half-normal."""
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(2 * rows), rng.standard_normal(2 * rows), np.arange(2 * rows) < rows]
+    return X, (X @ [0, 0.1, 100] + rng.standard_normal(2 * rows) > 0) * 1.0
+
+
+def test_chains_reach_the_foot_of_a_wall_of_many_distinct_rows():
+    """Softened one by one, the rows would push the chains away from the wall, and the ESS would not show it."""
+    sd = 10_000
+    result = pb.fit(*one_wall(1000), "hmc", pb.Gaussian(sd=sd), draws=20_000, seed=1)
+    standard = result.draws[:, 2] / sd
+    assert standard.mean() == pytest.approx(np.sqrt(2 / np.pi), abs=0.015)
+    assert np.mean(standard < 0.03) == pytest.approx(2 * ndtr(0.03) - 1, rel=0.2)
+    assert result.details["steps"] < 15
+
+
+@pytest.mark.parametrize("rows", [1, 10, 1000])
+@pytest.mark.parametrize("stiffness", [0.5, 1.2, 5, 1000])
+def test_a_softened_wall_of_trials_keeps_its_place(rows, stiffness):
+    """The force on a wall's rows is that of one row with their count. Its factor is a half where the true one is."""
+    copies = rows if stiffness > 3 else 1  # rows that are little softened are not merged
+    counts = np.full(copies, rows / copies)
+    walls = soften(np.ones((copies, 1)), np.full(copies, 2.0), counts, np.full(copies, stiffness))
+    u = ndtri(0.5 ** (1 / rows)) - 2
+    assert (walls.weight / walls.slope) @ log_ndtr(walls.offset + walls.slope * u) == pytest.approx(
+        -np.log(2), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("method", ["hmc", "smc", "imh", "importance", "ep"])
+def test_a_prior_too_wide_for_ep_is_refused_with_a_remedy(method):
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(900), rng.standard_normal((900, 2)), np.arange(900) < 300, np.arange(900) > 800]
+    y = X @ [0, 0.1, 1, 100, -100] + rng.standard_normal(900) > 0
+    refusals = []
+    for sd in np.geomspace(3e7, 3e9, 9):
+        try:
+            pb.fit(np.c_[X, X[:, 1] * X[:, 3]], y, method, pb.Gaussian(sd=sd), draws=100, seed=1)
+        except pb.NotApplicableError as error:
+            refusals.append(str(error))
+    assert refusals and all("tighter Gaussian prior" in each for each in refusals)

@@ -1,6 +1,7 @@
 """A problem made ready for the methods: repeats merged, whitened, and known to be proper."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,12 +38,8 @@ class Posterior:
 
     @cached_property
     def mode(self) -> Mode:
-        try:
+        with refusing_flatness():
             return find_mode(self.rows, self.offset, self.counts, prior_root=self.coordinates.prior_root)
-        except np.linalg.LinAlgError:
-            raise NotApplicableError(
-                "The posterior is flat in some direction, to machine precision. Use a tighter Gaussian prior."
-            ) from None
 
     @cached_property
     def _at_mode(self) -> Array:
@@ -73,6 +70,17 @@ class Posterior:
             return values
         self.problem.check_expandable()
         return np.repeat(values, self.counts.astype(int), axis=0)
+
+
+@contextmanager
+def refusing_flatness() -> Iterator[None]:
+    """Says what it means that a precision matrix of the posterior cannot be factored."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise NotApplicableError(
+            "The posterior is flat in some direction, to machine precision. Use a tighter Gaussian prior."
+        ) from None
 
 
 def prepare(problem: Problem, *, allow_separated: bool = False) -> Posterior:

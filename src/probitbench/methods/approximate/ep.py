@@ -17,7 +17,7 @@ from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives
 from probitbench.model.estimate import Estimate
-from probitbench.model.posterior import Posterior
+from probitbench.model.posterior import Posterior, refusing_flatness
 
 _MOST_ITERATIONS = 200
 _LEAST_DAMPING = 0.1
@@ -57,7 +57,7 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
     root = mode.root
     damping = 1.0
     previous_change = math.inf
-    with progress(None, "EP") as advance:
+    with progress(None, "EP") as advance, refusing_flatness():
         for iteration in range(1, _MOST_ITERATIONS + 1):
             # The Gaussian that the sites give, and each row's marginal under it.
             whitened_mean = ((counts * nu) @ rows - mode.prior_gradient) @ root

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from probitbench.kernels.force import Force, pack_force
 from probitbench.kernels.lanes import WIDTH
@@ -22,14 +21,11 @@ from probitbench.kernels.residual import Density, pack_density, pack_density_by_
 from probitbench.kernels.special import log_phi
 from probitbench.kernels.tiles import aligned
 from probitbench.methods.approximate.ep import Approximation
+from probitbench.methods.chains.hmc_walls import soften
 from probitbench.model.arrays import Array, qr_triangle
 from probitbench.model.coordinates import Coordinates
 from probitbench.model.posterior import Posterior
 
-# A row's stiffness is the step times its length. The integrator is unstable from 2.
-_SOFTENED_FROM = 0.7
-_SOFTENING = 0.24  # tuned for acceptance on library problems
-_STIFFEST = 1.4  # what is left of any stiffness after softening
 # A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
 _QUADRATIC_LENGTH = 0.01
 _LARGEST_CANCELLATION = 300.0  # of terms in the force, beside its size of about 1
@@ -108,23 +104,20 @@ class Frame:
         return values
 
     def force(self, active: Array, step: float, temperature: float) -> Force:
-        """From the `active` rows. A wall too steep for the step is softened, about where its factor is a half."""
-        counts = self.counts[active]
+        """From the `active` rows, softened where they are too steep for the step."""
         lengths = self.lengths[active]
-        scale = _softening(lengths * (step * math.sqrt(temperature)))
-        edge = -ndtri(-np.expm1(-math.log(2) / np.maximum(counts, 1)))
-        offset = edge + scale * (self.offset[active] - edge)
         tau = self.tau[active]
         nu = self.nu[active]
         rows = self.rows[active]
+        walls = soften(rows, self.offset[active], self.counts[active], lengths * (step * math.sqrt(temperature)))
         rows[(lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)] = 0
         if np.min(tau * lengths**2) > -_LARGEST_CANCELLATION:
-            return pack_force(rows, scale, offset, scale * counts, tau, nu)
+            return pack_force(rows, *walls, tau, nu)
         # A long stretch all but cancels the sites that it undoes. So they are summed first, into k rows of their own.
         curvatures, axes = np.linalg.eigh((rows.T * tau) @ rows)
-        walls = (np.pad(each, (0, self.k)) for each in (scale, offset, scale * counts))
+        padded_walls = (np.pad(each, (0, self.k)) for each in walls)
         sites = (np.pad(each, (len(rows), 0)) for each in (curvatures, nu @ rows @ axes))
-        return pack_force(np.vstack([rows, axes.T]), *walls, *sites)
+        return pack_force(np.vstack([rows, axes.T]), *padded_walls, *sites)
 
     def terms(self, chosen: Array, u: Array) -> Array:
         """The terms of r that belong to the chosen rows, at each column of `u`."""
@@ -170,9 +163,3 @@ def ep_frame(posterior: Posterior, fitted: Approximation) -> Frame:
         tau=posterior.counts * fitted.tau,
         nu=posterior.counts * fitted.nu,
     )
-
-
-def _softening(stiffness: Array) -> Array:
-    """The factor by which each row's predictor is shrunk in the force."""
-    excess = np.clip(stiffness, _SOFTENED_FROM, 1.5) ** 2 - _SOFTENED_FROM**2
-    return 1 / np.maximum(np.sqrt(1 + _SOFTENING * excess), stiffness / _STIFFEST)
