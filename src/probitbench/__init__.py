@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from probitbench.model.problem import Problem
     from probitbench.model.result import Result
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 __all__ = [
     "Estimate",
     "Gaussian",
