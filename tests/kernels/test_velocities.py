@@ -88,3 +88,10 @@ def test_the_accepted_squares_are_chi_square_far_into_both_tails():
         assert np.mean(accepted > stats.chi2(36).isf(share)) == pytest.approx(
             share, abs=3 * np.sqrt(share / len(drawn))
         )
+
+
+def test_neighbours_lengths_are_no_more_alike_than_any_others():
+    """R-hat pools eight neighbouring chains. Of 32 values drawn without replacement, eight have this variance."""
+    squares = np.sum(velocities(1, 36, 4000) ** 2, axis=1)
+    pooled = squares.reshape(-1, 4, 8).mean(axis=2)
+    assert pooled.var() == pytest.approx(72 / 8 * 24 / 31, rel=0.06)

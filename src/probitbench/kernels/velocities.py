@@ -9,8 +9,6 @@ A later tile first has the span of the earlier ones projected out of its G. docs
 
 import math
 
-import numpy as np
-
 from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, sqrt, store
 from probitbench.kernels.products import four_sums, store_four
@@ -19,7 +17,6 @@ from probitbench.kernels.tiles import BLOCK, Floats, aligned
 from probitbench.kernels.variates import normal_pair, uniform
 
 _SPARE_DIMENSIONS = 4  # beyond one for each chain, so that G'G is well conditioned
-_STRATA = np.arange(2.0 * WIDTH) % WIDTH  # twice over, so that a slice rotates them
 
 
 @kernel
@@ -61,14 +58,24 @@ def _draw_columns(key: int, step: int, columns: Floats) -> Lanes:
 
 
 @inline
+def _shuffled_lanes(key: int, step: int, scratch: Floats) -> Lanes:
+    """0 to 31 in a random order. A mere rotation would make neighbours alike, and R-hat pools neighbours."""
+    store(scratch, 0, uniform(key, step))
+    for lane in range(WIDTH):  # Fisher and Yates's shuffle, which overwrites each uniform once it is used
+        place = int(scratch[lane] * (lane + 1))
+        scratch[lane] = scratch[place]
+        scratch[place] = lane
+    return load(scratch, 0)
+
+
+@inline
 def _stratified_squares(key: int, step: int, freedom: int, otherwise: Lanes, scratch: Floats) -> Lanes:
     """Chi-square variates, by Marsaglia and Tsang's (2000) rejection from a cubed normal. Uses three steps.
 
     Each lane's normal lies in its own 32nd of the distribution. The few that are rejected take `otherwise`, which
     must be an independent chi-square variate.
     """
-    store(scratch, 0, uniform(key, step))
-    stratum = load(_STRATA[int(scratch[0] * WIDTH) :], 0)
+    stratum = _shuffled_lanes(key, step, scratch)
     within = uniform(key, step + 1)
     x = normal_quantile((stratum + within) / WIDTH, (WIDTH - 1 - stratum + (1.0 - within)) / WIDTH)
     d = freedom / 2 - 1 / 3
