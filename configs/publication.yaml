@@ -18,6 +18,7 @@ methods:
   ]
 
 scenarios:
+  - { name: unseen, drawn: { seed: 20261224, count: 40 }, methods: [auto, nuts, mams, walnuts, stan, mcmcpack] }
   - { name: weak, synthetic: { n: [12, 50, 200], p: 2, signal: 0.25 }, holdouts: 500 }
   - { name: weak-prior, synthetic: { n: 12, p: 2, signal: 0.25 }, prior: { sd: 0.7 }, holdouts: 500 }
   - { name: correlated, synthetic: { n: 200, p: 10, correlation: [0.5, 0.95], scale: 100 }, holdouts: 100 }
@@ -58,6 +59,7 @@ scenarios:
   - { name: simulated-50x500, problem: simulated-50x500 }
 
 studies:
+  collapse: { proposals: [100, 1000, 10000, 100000, 1e6], replicates: 100, reference_effort: 0.2 }
   map:
     n: [8, 16, 32, 64, 128, 256, 512, 1024, 4096]
     signal: [0, 0.1, 0.25, 0.5, 1, 2]
@@ -81,7 +83,7 @@ studies:
     draws: 10000
     replicates: 20
     reference_effort: 10
-  small_sample: { n: [10, 15, 20, 30, 40, 80, 160], datasets: 10000, draws: 10000 }
+  small_sample: { n: [10, 15, 20, 30, 40, 80, 160], other_prior_sds: [0.5, 1, 5], datasets: 10000, draws: 10000 }
   closed_form: { scenarios: [weak-n12, weak-prior, spector], replicates: 1000 }
   calibration: { datasets: 10000, draws: 10000 }
   exactness: { datasets: 40, proposals: 1e7, reference_effort: 2 }

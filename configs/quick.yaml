@@ -14,7 +14,7 @@ scenarios:
   - { name: mroz, problem: mroz }
   - { name: brca, problem: brca }
 studies:
-  map: { n: [8, 32, 128], signal: [0, 1], p: [], prior_sd: [], wide_p: [], datasets: 2 }
+  collapse: { families: [ordinary], problems: [spector, nodal, vaso, pima, mroz], proposals: [300, 30000] }
   small_sample: { n: [20, 80], datasets: 200 }
   closed_form: { scenarios: [weak], replicates: 30 }
   exactness: { datasets: 4 }

@@ -30,3 +30,20 @@ rule reference:
         job=SESSION.job,
     shell:
         RUN_JOB
+
+
+rule divergence:
+    """Compute D, the log of the number of proposals that the paper's sampler needs for a scenario."""
+    input:
+        data="work/datasets/{scenario}.npz",
+        reference=SESSION.inputs("work/references/{scenario}.json", of="work/divergences/{scenario}.json"),
+    output:
+        "work/divergences/{scenario}.json",
+    log:
+        "work/logs/divergences/{scenario}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        job=SESSION.job,
+    shell:
+        RUN_JOB

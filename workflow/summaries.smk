@@ -6,6 +6,7 @@ rule tables:
     input:
         data=SESSION.inputs("work/datasets/{scenario}.npz", of="work/tables.json"),
         references=SESSION.inputs("work/references/{scenario}.json", of="work/tables.json"),
+        divergences=SESSION.inputs("work/divergences/{scenario}.json", of="work/tables.json"),
         curves=SESSION.inputs("work/runs/{scenario}/{method}.json", of="work/tables.json"),
         clocks=SESSION.inputs("work/clocks/{scenario}.json", of="work/tables.json"),
         studies=SESSION.inputs("work/studies/{study}/{unit}.json", of="work/tables.json"),

@@ -65,15 +65,6 @@ def judge_chains(problem: Problem | None, draws: Array, chains: int) -> Verdict:
     return _rank_test(by_chain(np.hstack([*suspects, extra]), chains))
 
 
-def judge_traces(traces: Array) -> Verdict:
-    """The same test of a sampler's own traces, chains x length x q. A constant trace is passed over if others move."""
-    chains, length, _ = traces.shape
-    if length < _SHORTEST_CHAIN or np.all(traces == traces[:, :1], axis=(1, 2)).any():
-        return _verdict(1.0, None, chains)
-    most = _COEFFICIENT_SUSPECTS + _PREDICTOR_SUSPECTS
-    return _rank_test(traces[:, :, np.argsort(_slowness(traces))[-most:]])
-
-
 def _slowness(traces: Array) -> Array:
     """For each column, the share of its variance, or of its absolute deviation's, that lies between batches.
 

@@ -35,6 +35,7 @@ class Case:
 
     name: str
     label: str
+    unseen: bool  # drawn from the problems that played no part in tuning
     source: DataSource
     prior: PriorSpec
     contestants: dict[str, Contestant]
@@ -158,6 +159,7 @@ def _expand(source: Source, config: Config, scenario: Scenario, place: Place) ->
         yield Case(
             name=scenario.name + variant.name_suffix,
             label=(scenario.label or variant.label or scenario.name) + variant.label_suffix,
+            unseen=scenario.drawn is not None and scenario.drawn.pool == "unseen",
             source=variant.source,
             prior=prior,
             contestants=contestants,

@@ -16,6 +16,7 @@ from probitbench.benchmark.config.resolve import Case, Resolved, resolve_config
 from probitbench.benchmark.jobs.clock import ClockJob
 from probitbench.benchmark.jobs.curve import CurveJob
 from probitbench.benchmark.jobs.dataset import DatasetJob
+from probitbench.benchmark.jobs.divergence import DivergenceJob
 from probitbench.benchmark.jobs.reference import ReferenceJob
 from probitbench.benchmark.jobs.reuse import (
     Reuse,
@@ -126,11 +127,12 @@ class _Planner:
         return Source(study.name, output, recipe, unit.scenario)
 
     def add_scenario(self, case: Case, rows: list[Source]) -> ScenarioSources:
-        """The clock job for the rows that are measured here, and the data if anything needs them."""
+        """The clock job for the rows that are measured here, and the jobs that describe the scenario."""
         files = self.resolved.files(case.name)
         has_files = files.dataset in self.plan.jobs or not self.reuse.takes_description(case)
         if has_files:
-            self._add_data(case)
+            output = paths.DIVERGENCE.format(scenario=case.name)
+            self._add(DivergenceJob(files), output, self._add_data(case), [published.method_code("auto")])
         curves = {row.name: row.path for row in rows if row.path}
         clock = paths.CLOCK.format(scenario=case.name) if curves and case.aim.target is not None else None
         if clock:
@@ -140,6 +142,7 @@ class _Planner:
         return ScenarioSources(
             name=case.name,
             label=case.label,
+            unseen=case.unseen,
             aim=case.aim,
             holdouts=digest(self.resolved.seed, case.name, case.holdouts),
             recipe=scenario_recipe(case),

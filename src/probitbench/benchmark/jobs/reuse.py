@@ -7,6 +7,7 @@ from typing import Any
 from probitbench.benchmark.config.data_sources import Tabular
 from probitbench.benchmark.config.resolve import Case, Resolved
 from probitbench.benchmark.jobs.dataset import DatasetJob
+from probitbench.benchmark.jobs.divergence import DIVERGENCE_MODULES
 from probitbench.benchmark.measuring.contestant import Contestant
 from probitbench.benchmark.records import published
 from probitbench.benchmark.records.digests import digest, module_digest
@@ -69,14 +70,14 @@ def unit_recipe(study: Study, unit: Unit) -> str | None:
     methods = [published.method_key(each) for each in unit.contestants]
     if None in methods:
         return None
-    code = [module_digest(study.settings.__module__), module_digest("probitbench.data.synthetic")]
+    code = [module_digest(each) for each in (study.settings.__module__, "probitbench.data.synthetic", *study.rests_on)]
     return digest(study.name, _without_time_limits(plain(type(unit.job), unit.job)), methods, code)
 
 
 def scenario_recipe(case: Case) -> str:
     source = case.source
     described = (source.name, source.formula, source.options) if isinstance(source, Tabular) else vars(source)
-    return digest(described, case.prior)
+    return digest(described, case.prior, [module_digest(each) for each in DIVERGENCE_MODULES])
 
 
 def is_installed(contestant: Contestant) -> bool:

@@ -1,7 +1,7 @@
 """Collect the jobs' records, and the published ones, into the CSV tables that the report and readers work from."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,7 @@ class Source:
 class ScenarioSources:
     name: str
     label: str
+    unseen: bool  # drawn from the problems that played no part in tuning
     aim: Aim
     holdouts: str  # a digest of what fixes the held-out splits
     recipe: str
@@ -69,6 +70,7 @@ class TablesJob:
         tables = Tables({method["method"]: method["label"] for method in self.methods})
         for scenario in self.scenarios:
             about = run.describe(scenario)
+            about = replace(about, row=about.row | {"unseen": scenario.unseen})
             entries = [run.entry(scenario, source) for source in scenario.rows]
             tables.add_scenario(scenario.name, scenario.label, about, scenario.aim, entries)
         for unit in self.units:
@@ -131,6 +133,8 @@ class _Run:
                 about = describe_scenario(stored, scenario.files.load_reference(stored))
             except NotApplicableError:
                 about = describe_scenario(stored, None)
+            divergence = read_record(paths.DIVERGENCE.format(scenario=scenario.name), Row).record
+            about = replace(about, row=about.row | divergence)
         self.baseline.scenarios[self._key(scenario.name, scenario.recipe)] = about
         return about
 

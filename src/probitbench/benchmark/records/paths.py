@@ -3,6 +3,7 @@
 DATASET = "work/datasets/{scenario}.npz"
 REFERENCE = "work/references/{scenario}.json"
 REFERENCE_STORE = "work/references/by-content"
+DIVERGENCE = "work/divergences/{scenario}.json"
 CURVE = "work/runs/{scenario}/{method}.json"
 CLOCK = "work/clocks/{scenario}.json"
 STUDY = "work/studies/{study}/{unit}.json"

@@ -48,7 +48,7 @@ class Map(Section):
     wide_n: kind.Rows = 32
     base_p: kind.Columns = 3
     base_signal: kind.Signal = 0.5
-    methods: Several[Name] = ["collapsed-gibbs", "imh"]
+    methods: Several[Name] = ["collapsed-gibbs", "imh", "hmc"]
     own_methods: bool = True  # whether the user's own samplers get a map too
     datasets: kind.Replicates = 4
     replicates: kind.Replicates = 3

@@ -48,3 +48,4 @@ class Study:
     record: Any  # the type that the `run` of its jobs returns
     rows: Callable[[Any, float], Iterable[Row]]  # from one such record, and the drift of the machine
     keys: tuple[str, ...]  # the columns that name a row, for `probitbench check`; `scenario` is filled in for it
+    rests_on: tuple[str, ...] = ()  # further modules whose edit makes its published rows stale

@@ -5,10 +5,20 @@ from typing import Any
 from pydantic import create_model, model_validator
 
 from probitbench.benchmark.config.fields import Section
-from probitbench.benchmark.studies import budget, calibration, closed_form, exactness, map, scaling, small_sample
+from probitbench.benchmark.studies import (
+    budget,
+    calibration,
+    closed_form,
+    collapse,
+    exactness,
+    map,
+    scaling,
+    small_sample,
+)
 from probitbench.benchmark.studies.record import Study
 
 STUDIES = (
+    collapse.STUDY,
     map.STUDY,
     budget.STUDY,
     scaling.STUDY,

@@ -19,7 +19,7 @@ from scipy.special import ndtr
 from scipy.stats.mstats import mjci
 
 from probitbench.benchmark.config import fields as kind
-from probitbench.benchmark.config.fields import Section, Some
+from probitbench.benchmark.config.fields import Section, Several, Some
 from probitbench.benchmark.measuring.contestant import built_in
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
@@ -34,7 +34,7 @@ from probitbench.scoring.predictions import coefficient_scores, prediction_score
 
 _TEST_ROWS = 100
 _MLE = "mle"
-_ALWAYS_FINITE = ("bayes-gaussian", "firth")
+_GAUSSIAN = "bayes-gaussian"
 _MEANS = ("bias", "coefficient_error", "coverage", "log_score", "brier_score", "plug_in_score", "integrated_score")
 _MEDIANS = {"median_bias": "bias", "median_error": "coefficient_error"}
 _LEAST_FOR_A_MEDIAN_ERROR = 5  # data sets
@@ -47,6 +47,7 @@ class SmallSample(Section):
     p: kind.Columns = 3
     signal: kind.Signal = 1.0
     prior_sd: kind.Positive = 2.5
+    other_prior_sds: Several[kind.Positive] = []  # each gets rows of its own, since the verdict turns on the scale
     datasets: kind.Replicates = 600
     draws: kind.Draws = 2000
 
@@ -54,20 +55,20 @@ class SmallSample(Section):
 @dataclass(frozen=True)
 class Samples:
     design: Design
-    prior_sd: float
+    prior_sds: dict[str, float]  # by the name of the estimator that has it
     scores: list[dict[str, Row]]  # for each data set, by estimator
 
 
 @dataclass(frozen=True)
 class SamplesJob:
     design: Design
-    prior_sd: float
+    prior_sds: dict[str, float]
     datasets: int
     draws: int
     seed: int
 
     def run(self) -> Samples:
-        return Samples(self.design, self.prior_sd, [self._sample(index) for index in range(self.datasets)])
+        return Samples(self.design, self.prior_sds, [self._sample(index) for index in range(self.datasets)])
 
     def _sample(self, index: int) -> dict[str, Row]:
         design = self.design
@@ -75,7 +76,9 @@ class SamplesJob:
         truth = rng.normal(0, design.signal / np.sqrt(max(1, design.p - 1)), design.p)
         data = design.simulate(rng, truth)
         test_rows = replace(design, n=_TEST_ROWS).simulate(rng, truth).X
-        results = {"bayes-gaussian": fit(data.X, data.y, "auto", Gaussian(sd=self.prior_sd), self.draws, rng)}
+        results = {
+            name: fit(data.X, data.y, "auto", Gaussian(sd=sd), self.draws, rng) for name, sd in self.prior_sds.items()
+        }
         with suppress(NotApplicableError):  # more columns than rows
             results["firth"] = fit(data.X, data.y, "firth")
             # A separated sample has neither of these, and is counted by their absence.
@@ -106,9 +109,10 @@ def scores_of(result: Result, truth: Array, rows: Array) -> Row:
 
 
 def units(settings: SmallSample, context: Context) -> Iterator[Unit]:
+    prior_sds = {_GAUSSIAN: settings.prior_sd} | {f"{_GAUSSIAN}-{sd:g}": sd for sd in settings.other_prior_sds}
     for n in settings.n:
         design = Design(n, settings.p, settings.signal)
-        job = SamplesJob(design, settings.prior_sd, settings.datasets, settings.draws, context.seed)
+        job = SamplesJob(design, prior_sds, settings.datasets, settings.draws, context.seed)
         yield Unit(f"n-{n}", job, [built_in("mle"), built_in("firth"), built_in("auto")])
 
 
@@ -116,17 +120,23 @@ def rows(samples: Samples, drift: float) -> Iterator[Row]:
     simulated = len(samples.scores)
     overlapping = [sample for sample in samples.scores if _MLE in sample]
     share = 1 - len(overlapping) / simulated
-    about = {"n": samples.design.n, "p": samples.design.p, "simulated": simulated, "prior_sd": samples.prior_sd}
+    about: Row = {"n": samples.design.n, "p": samples.design.p, "simulated": simulated}
     about |= {"separated": share, "separated_se": np.sqrt(share * (1 - share) / simulated)}
-    for name in (_MLE, "bayes-flat", *_ALWAYS_FINITE):
+    always_finite = (*samples.prior_sds, "firth")
+
+    def named(name: str, subset: str) -> Row:
+        prior_sd = samples.prior_sds.get(name, samples.prior_sds[_GAUSSIAN])
+        return {"estimator": name, "subset": subset, **about, "prior_sd": prior_sd}
+
+    for name in (_MLE, "bayes-flat", *always_finite):
         gains = [_gains(sample[name], sample[_MLE]) for sample in overlapping]
-        row = {"estimator": name, "subset": "overlapping", **about} | _summary([each[name] for each in overlapping])
+        row = named(name, "overlapping") | _summary([each[name] for each in overlapping])
         for gain in gains[0] if gains else ():
             row |= average(gains, gain)
         yield row
-    for name in _ALWAYS_FINITE:
+    for name in always_finite:
         records = [sample[name] for sample in samples.scores if name in sample]
-        yield {"estimator": name, "subset": "all", **about} | _summary(records)
+        yield named(name, "all") | _summary(records)
 
 
 def _summary(records: list[Row]) -> Row:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -22,8 +23,8 @@ _ESTIMATORS = {
     "mle": Style("MLE", "#666666", "x", ":"),
     "firth": Style("Firth", "#AA7744", "3", "-."),
     "bayes-flat": Style("Bayes, flat prior", "#009E73", "^", "-"),
-    "bayes-gaussian": Style("Bayes, Gaussian prior", "#AA4499", "s", "--"),
 }
+_GAUSSIANS = (("#AA4499", "s"), ("#332288", "D"), ("#CC6677", "v"), ("#88CCEE", "o"))  # a colour and marker for each sd
 _SMALL_PANELS = {  # column: title, and the level to mark
     "plug_in_lead": ("lead in log score, both plug in", 0),
     "integrated_lead": ("lead in log score, both integrate", 0),
@@ -49,6 +50,7 @@ def claim_figures(results: Results, styles: Styles) -> Iterator[Figure]:
 def _small_sample(rows: pd.DataFrame) -> Figure:
     paired = rows[rows["subset"] == "overlapping"].rename(columns={"estimator": "method"})
     sizes = rows.drop_duplicates("n").sort_values("n")
+    styles = _estimator_styles(rows)
 
     def finish(axes: Axes, title: str) -> None:
         logarithmic(axes, "x")
@@ -58,7 +60,7 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
     def panel(column: str, axes: Axes) -> None:
         title, level = _SMALL_PANELS[column]
         is_lead = column in LIKE_WITH_LIKE
-        curves(axes, paired[paired["method"] != "mle"] if is_lead else paired, "n", column, _ESTIMATORS, positive=False)
+        curves(axes, paired[paired["method"] != "mle"] if is_lead else paired, "n", column, styles, positive=False)
         if level is not None:
             axes.axhline(level, color=INK, linewidth=0.5)
         if is_lead:
@@ -90,8 +92,16 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
         height=1.75,
         panels=[*(partial(panel, column) for column in _SMALL_PANELS if column in paired), separated],
         columns=(3, 1),
-        legend=[_ESTIMATORS[name].key() for name in paired["method"].unique()],
+        legend=[styles[name].key() for name in paired["method"].unique()],
     )
+
+
+def _estimator_styles(rows: pd.DataFrame) -> Styles:
+    gaussians = rows[rows["estimator"].str.startswith("bayes-gaussian")].drop_duplicates("estimator")
+    return _ESTIMATORS | {
+        name: Style(f"Bayes, prior sd {sd:g}", colour, marker, "--")
+        for name, sd, (colour, marker) in zip(gaussians["estimator"], gaussians["prior_sd"], cycle(_GAUSSIANS))
+    }
 
 
 def _closed_form(results: Results, rows: pd.DataFrame) -> Figure:
