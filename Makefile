@@ -31,7 +31,7 @@ check: $(INSTALLED)
 bench: $(INSTALLED)
 	"$(BIN)/python" bench/page.py build/speed.md
 
-docs: install-extras
+docs: $(INSTALLED)
 	"$(BIN)/mkdocs" build --strict
 	@echo "Open build/site/index.html"
 
@@ -47,4 +47,4 @@ lint: $(INSTALLED)
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --no-header pyproject.toml
 lock:
 	$(COMPILE) --all-extras -o requirements/extras.lock
-	$(COMPILE) --extra dev -c requirements/extras.lock -o requirements/base.lock
+	$(COMPILE) --extra dev --extra docs -c requirements/extras.lock -o requirements/base.lock

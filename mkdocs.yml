@@ -5,6 +5,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+validation: { anchors: warn }
 extra_css: [style.css]
 markdown_extensions:
   - tables
@@ -27,10 +28,13 @@ plugins:
             heading_level: 3
 nav:
   - index.md
+  - collapse.md
+  - glossary.md
   - Tutorials:
       - tutorials/dose-response.md
       - tutorials/score-your-sampler.md
       - tutorials/figure-in-a-paper.md
   - Fitting: [fitting.md, data.md, methods.md, auto.md, api.md]
   - Benchmarking: [baseline.md, library.md, adding-a-method.md, config.md, scenarios.md, scoring.md, budgets.md, results.md, clusters.md]
-  - Background: [radial.md, hmc.md, errata.md, speed.md, architecture.md]
+  - Background: [radial.md, hmc.md, errata.md, speed.md]
+  - For maintainers: [architecture.md]

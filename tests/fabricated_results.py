@@ -1,5 +1,7 @@
 """Made-up tables of a run, with speeds that the test chooses, for testing the report without running a sampler."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
@@ -17,6 +19,11 @@ _EMPTY = """
     marginal_accuracy marginal_accuracy_se ess_is_bound ess_strict_is_bound weakest target reached exact
 """
 _MEASURED = ("ess_strict", "ess_realised", "ess_strict_per_second", "ess_per_second", "seconds_to_target")
+
+
+def numbers_in(text):
+    """In order, so that a test can hold a sentence to its numbers, and not to its wording."""
+    return [float(each.replace(",", "")) for each in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", text)]
 
 
 def with_ends(name, value):

@@ -68,7 +68,8 @@ def test_only_a_new_scenario_and_the_summaries_run(tmp_path):
     assert planned(tmp_path) == set()
     added = [*CONFIG["scenarios"], {"name": "new", "synthetic": {"n": 9, "p": 1}}]
     runs = {f"runs/new/{method}" for method in CONFIG["methods"]}
-    assert planned(tmp_path, scenarios=added) == {"datasets/new", "references/new", "clocks/new", *runs}
+    once = {f"{folder}/new" for folder in ("datasets", "references", "divergences", "clocks")}
+    assert planned(tmp_path, scenarios=added) == once | runs
 
 
 @pytest.mark.parametrize("mode", ["never", "missing"])
@@ -270,7 +271,7 @@ def test_a_reader_selects_ranks_and_draws_without_sampling(first_run):
     [
         (lambda run: run.select(methods=["gibs"]), "no method 'gibs'. Choose from: gibbs, radial, laplace"),
         (lambda run: run.select(scenarios=[]), "empty. Choose from: spector, small"),
-        (lambda run: run.plot("curve"), "no figure 'curve'. Choose from: headline, curves"),
+        (lambda run: run.plot("curve"), "no figure 'curve'. Choose from: headline, shapes, curves"),
         (lambda run: run.plot("map"), "nothing to show in 'map'. Choose from: headline"),
         (lambda run: run.ranking(target=-1), "target must be a strict ESS"),
         (lambda run: run.report(published.folder()), "would replace"),

@@ -26,16 +26,18 @@ scenarios:
   - {{name: weak_1.0, label: '{LABEL}', synthetic: {{n: 10, p: 2, signal: 0}}, prior: {{sd: 0.5}}}}
   - {{name: vaso, dataset: robustbase/vaso, formula: Y ~ log(Volume) + log(Rate)}}
 studies:
+  collapse: {{families: [], problems: [cushings, spector, mroz], proposals: [30, 30000], replicates: 8}}
   map: {{n: [8, 200], signal: [0, 2], p: [], prior_sd: [], wide_p: [40], base_p: 2, datasets: 2,
         replicates: 3, methods: [collapsed-gibbs], proposals: 5000, draws: 1000, reference_effort: 0.005}}
   budget: {{scenarios: [vaso], methods: [radial, laplace], draws: [100, 10000], replicates: 10}}
   scaling: {{methods: [radial], n: [100, 3000], p: [], prevalence: [], replicates: 2,
             draws: 100, reference_effort: 0.01}}
-  small_sample: {{n: [15], datasets: 80, draws: 500}}
+  small_sample: {{n: [15], other_prior_sds: [0.05], datasets: 80, draws: 500}}
   closed_form: {{scenarios: [weak_1.0], proposals: 20000, draws: [200], replicates: 20}}
   calibration: {{methods: [radial], datasets: 300, draws: 200}}
   exactness: {{datasets: 3, proposals: 100000, reference_effort: 0.02}}
 """
+NEED_MORE = {"curves", "tools", "lead"}  # a target, or outside programs
 NARROW = """
 import probitbench as pb
 
@@ -61,7 +63,7 @@ def test_the_studies_find_what_is_known_and_the_report_sets_it(tmp_path):
     assert "50% &amp; &lt;b&gt;_x" in page and "<b>" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
     figures = {path.stem for path in (tmp_path / "figures").glob("*.pdf")}
     assert figures <= {path.stem for path in (tmp_path / "figures/single").glob("*.pdf")}
-    assert set(re.findall(r'id="figure-(\w+)"', page)) == set(FIGURE_NAMES) - {"curves"} <= figures  # no target
+    assert set(re.findall(r'id="figure-(\w+)"', page)) == set(FIGURE_NAMES) - NEED_MORE <= figures
     assert all(b"/FontFile2" in (tmp_path / f"figures/{name}.pdf").read_bytes() for name in figures)
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         pytest.skip("All passed, but pdflatex and pdftotext are needed to compile the sample article.")
@@ -77,6 +79,10 @@ def check_studies(tables):
     assert (
         summary.loc[("vaso", "radial"), "test_accuracy"] > 0.6 and summary.loc[("weak_1.0", "radial"), "coverage"] > 0.6
     )
+    law = tables["collapse"].set_index(["data", "proposals"])
+    assert law.loc[("cushings", 30000), "whitened_error"] < 0.5 and law.loc["mroz", "whitened_error"].min() > 4
+    assert law["surplus"].corr(law["whitened_error"], method="spearman") < -0.9
+    assert tables["scenarios"].set_index("scenario").loc["vaso", "direct_divergence"] == pytest.approx(21.2, abs=0.4)
     direct = tables["map"].query("method == 'direct'").set_index(["value", "n"])["mean_error"]
     assert direct[0, 200] < 0.2 and direct[2, 200] > 2 and direct[40, 8] < 0.1
     check_map(tables["map"].set_index(["method", "value", "n"]).sort_index())
@@ -90,6 +96,9 @@ def check_studies(tables):
     assert small.loc[("mle", "overlapping"), "used"] == round(80 * (1 - small["separated"].iloc[0])) < 80
     assert small.loc[("bayes-flat", "overlapping"), "bias"] > small.loc[("mle", "overlapping"), "bias"]
     assert small.loc[("firth", "all"), "used"] == 80
+    assert (
+        small.loc[("bayes-gaussian-0.05", "all"), "coverage"] < 0.4 < small.loc[("bayes-gaussian", "all"), "coverage"]
+    )
     assert small.loc[("firth", "overlapping"), "median_bias"] < small.loc[("mle", "overlapping"), "median_bias"]
     mle = small.loc[("mle", "overlapping")]
     assert mle["log_score"] == mle["plug_in_score"] < mle["integrated_score"]

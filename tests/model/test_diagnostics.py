@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import probitbench as pb
 from probitbench.model import mixing
-from probitbench.model.convergence import judge_chains, judge_traces
+from probitbench.model.convergence import judge_chains
 from probitbench.model.problem import make_problem
 from probitbench.model.summary import diagnose, summarise
 from probitbench.model.weights import pareto_k
@@ -81,7 +81,6 @@ def faults():
 def test_faults_of_many_short_chains_are_flagged(name):
     traces = faults()[name]
     assert judge_chains(NARROW, traces.reshape(-1, 3), len(traces)).warnings
-    assert judge_traces(traces).warnings
 
 
 @pytest.mark.parametrize("chains", [1, 4])

@@ -1,15 +1,27 @@
 """The files that must stay in step with one another."""
 
 import ast
+import doctest
+import importlib
+import json
 import re
+import shutil
+import subprocess
 import tomllib
 
+import pytest
 import yaml
 from commands import BIN, ROOT, run
 from packaging.requirements import Requirement
 
 import probitbench as pb
+from probitbench.benchmark.records import published
 
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(ROOT.glob("src/**/*.py"))
+    if ">>> " in path.read_text("utf-8")
+]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -22,8 +34,8 @@ def pins(name):
 def test_the_locks_satisfy_the_project():
     base, extras, optional = pins("base"), pins("extras"), PROJECT["optional-dependencies"]
     for locked, wanted in (
-        (base, PROJECT["dependencies"] + optional["dev"]),
-        (extras, optional["nuts"] + optional["mams"] + optional["slurm"] + optional["docs"]),
+        (base, PROJECT["dependencies"] + optional["dev"] + optional["docs"]),
+        (extras, optional["nuts"] + optional["mams"] + optional["slurm"]),
     ):
         assert all(locked[each.name.lower()] in each.specifier for each in map(Requirement, wanted))
     assert all(extras.get(name, version) == version for name, version in base.items())
@@ -61,6 +73,36 @@ def test_no_layer_imports_one_above_it():
 
 def test_one_version():
     assert PROJECT["version"] == pb.__version__ == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    assert f"version {pb.__version__}}}" in (ROOT / "src/probitbench/report/assets/references.bib").read_text()
+
+
+def committed(path):
+    """A file as git has it, since `make` writes over the results. Outside a repository, the file itself."""
+    if (ROOT / ".git").exists() and shutil.which("git"):
+        shown = subprocess.run(["git", "show", f":{path}"], cwd=ROOT, capture_output=True)
+        if shown.returncode == 0:
+            return shown.stdout.decode()
+    return (ROOT / path).read_bytes().decode()
+
+
+def test_the_shipped_baseline_is_the_committed_run_of_the_default_config():
+    files = published.load().files
+    assert {"results/summary.csv", "results/collapse.csv"} < set(files)
+    assert not [name for name in files if committed(name) != committed(f"src/probitbench/baseline/{name}")]
+    assert json.loads(committed("results/provenance.json"))["config"] == yaml.safe_load(committed("config.yaml"))
+
+
+def test_the_readmes_findings_quote_the_committed_run():
+    section = committed("README.md").partition("## What it found")[2].partition("\n## ")[0]
+    number = r"\d[\d,]*(?:\.\d+)?[⁰¹²³⁴-⁹]*(?<!,)"
+    quoted = set(re.findall(number, re.sub(r"\]\(.*?\)", "", section)))
+    assert len(quoted) > 10 and quoted <= set(re.findall(number, committed("results/findings.md")))
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_docstrings_examples_run(module):
+    outcome = doctest.testmod(importlib.import_module(module))
+    assert outcome.attempted and not outcome.failed
 
 
 def test_the_workflow_is_formatted():
@@ -68,7 +110,7 @@ def test_the_workflow_is_formatted():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
     links = [page.parent / link for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     named = [
         ROOT / name for path in ROOT.glob("src/**/*.py") for name in re.findall(r"docs/[\w-]+\.md", path.read_text())

@@ -97,7 +97,8 @@ def test_a_killed_run_resumes_to_the_same_numbers_and_then_reruns_only_what_chan
     clone = project(tmp_path / "fresh clone")
     for name in ("results", "figures"):
         shutil.copytree(killed / name, clone / name)
-    assert planned(clone) == {"work/datasets/mine.npz", "work/references/mine.json", gibbs, waits, tables}
+    described = {"work/datasets/mine.npz", "work/references/mine.json", "work/divergences/mine.json"}
+    assert planned(clone) == {*described, gibbs, waits, tables}
 
 
 SMALL = "target: 50\nreplicates: 2\nrow_seconds: 0.01\nholdouts: 0\nreference_effort: 0.02\nmethods: [%s]\n"

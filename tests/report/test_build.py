@@ -23,7 +23,7 @@ const table = document.querySelector("#table-summary table");
 const methods = () => [...table.tBodies[0].rows].filter((row) => !row.hidden).map((row) => row.cells[1].textContent[0]);
 const seen = [];
 for (const _ of [1, 2]) { table.querySelectorAll("th")[3].click(); seen.push(methods().join("")); }
-document.querySelector('nav a[href="#table-summary"]').click();
+reveal("#table-summary");
 document.title = `${seen} ${table.closest("details").open}`;
 </script>"""
 

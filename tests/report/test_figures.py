@@ -153,7 +153,7 @@ def test_the_studies_curves_are_their_tables(studied):
     scaling = studied.tables["scaling"].sort_values("ess_per_second")
     assert plotted(panels(studied, "scaling")[0])["gibbs"][1].tolist() == scaling["ess_per_second"].tolist()
     small = studied.tables["small_sample"].query("estimator == 'bayes-flat'")
-    assert plotted(panels(studied, "small_sample")[0])["Bayes, flat prior"][1].tolist() == sorted(
+    assert plotted(panels(studied, "small_sample")[1])["Bayes, flat prior"][1].tolist() == sorted(
         small["nearness_gain"]
     )
     ratios = studied.tables["closed_form"].query("moment == 'mean'")["ratio"]

@@ -1,7 +1,7 @@
 """Findings and verdicts follow the numbers, also when those go against the paper or against us."""
 
 import pytest
-from fabricated_results import made_up, own_method, row, scenario
+from fabricated_results import made_up, numbers_in, own_method, row, scenario
 
 from probitbench.report.contents import contents_of
 from probitbench.report.macros import macros
@@ -15,10 +15,6 @@ def outcomes(rows=DIRECT, **studies):
     return [each.verdict for each in verdicts(made_up(rows, **studies))]
 
 
-def texts(results):
-    return {each.heading: each.text for each in contents_of(results).findings}
-
-
 def cell(n, ratio, *, p=3, method="direct", collapsed=0, error=0.05):
     cells = {"axis": "p", "value": p, "p": p, "n": n, "method": method, "datasets": 4, "warned": 0}
     for name in ("times_gibbs", "times_gibbs_strict"):
@@ -27,14 +23,16 @@ def cell(n, ratio, *, p=3, method="direct", collapsed=0, error=0.05):
 
 
 def test_nothing_is_judged_without_evidence():
-    assert outcomes() == ["Not tested"] * 6
+    assert outcomes() == ["Not tested"] * 7
 
 
 def test_a_run_without_the_papers_sampler_does_not_speak_of_the_paper():
     rows = [row("a", "direct", 1), row("a", "gibbs", 2)]
     contents = contents_of(made_up(rows, own=[own_method("direct", "Mine")]))  # the name is the user's
     assert not contents.verdicts
-    assert "paper" not in " ".join([contents.terms, *(each.heading + each.text for each in contents.findings)])
+    assert "paper" not in " ".join(
+        [contents.terms, *(each.heading + each.text for each in (*contents.answers, *contents.findings))]
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,9 +51,11 @@ def test_the_map_has_one_rule():
     assert outcomes(map=cells)[1] == "In part"
 
 
-def test_no_win_comes_from_an_intercept_a_collapse_or_the_closed_form():
+def test_no_win_comes_from_an_intercept_a_collapse_the_closed_form_or_a_wide_design():
     cells = [cell(8, 9, p=1), cell(8, 9, collapsed=4), cell(8, 9, method="direct-moments"), cell(16, 0.1)]
-    assert outcomes(map=cells)[1] == "Not supported"
+    assert outcomes(map=[*cells, cell(8, 9, p=64) | {"axis": "wide_p"}])[1] == "Not supported"
+    rows = [row("wide", "direct", 1), row("long", "direct", 9), row("wide", "gibbs", 3), row("long", "gibbs", 3)]
+    assert verdicts(made_up(rows, [scenario("wide", 50, 500)]))[1].verdict == "Not supported"
 
 
 def test_the_other_verdicts_can_go_against_the_paper():
@@ -63,39 +63,42 @@ def test_the_other_verdicts_can_go_against_the_paper():
     exactness |= {"dataset": 1, "method": "direct", "discrepancy": 1e-3, "scale": 1e8}
     closed = {"scenario": "a", "ratio": [0.5], "ratio_low": 0.4, "ratio_high": 0.6}
     found = outcomes(exactness=exactness, closed_form=closed)
-    assert found == ["Not supported", "Not tested", "Not supported", "Not supported", "Supported", "Not tested"]
+    assert found[:5] == ["Not supported", "Not tested", "Not supported", "Not supported", "Supported"]
+
+
+def test_the_verdict_on_exactness_counts_the_data_sets_that_it_leaves_out():
+    status = ["ok"] * 7 + ["unreliable"] * 4 + ["skipped"] * 5
+    table = {"prior": "flat", "status": status, "z": [0.5] * 11 + [None] * 5, "dataset": range(16), "method": "direct"}
+    assert {7, 4, 5} <= set(numbers_in(verdicts(made_up(DIRECT, exactness=table))[0].evidence))
 
 
 @pytest.mark.parametrize(("integrated", "verdict"), [(-0.5, "Not supported"), (0.5, "In part")])
-def test_small_samples_are_judged_like_with_like(integrated, verdict):
+def test_small_samples_are_judged_like_for_like_and_against_the_plug_in(integrated, verdict):
     small = {"n": 10, "estimator": ["bayes-flat"], "separated": 0.5}
     for name, value in {"log_score_gain": 1, "nearness_gain": -0.5, "integrated_lead": integrated}.items():
         small |= {name: value, f"{name}_se": 0.1}
-    assert outcomes(small_sample=small)[5] == verdict
+    assert outcomes(small_sample=small)[5:] == [verdict, "Supported"]
 
 
-def test_the_findings_begin_with_the_users_method_against_the_best_rival():
-    seconds = {"mine": (1, 40, None), "auto": (2, 4, 1), "gibbs": (4, 2, 9)}
+def test_the_answers_begin_with_the_users_method_against_the_best_rival():
+    seconds = {"mine": (1, 144, None), "auto": (2, 4, 1), "gibbs": (4, 2, 9)}
     rows = [
         row(name, method, each) for method, times in seconds.items() for name, each in zip("abc", times, strict=True)
     ]
-    found = texts(made_up(rows, own=[own_method("mine", "Zigzag (ours)")]))
-    heading, text = next(iter(found.items()))
-    assert heading == "Zigzag (ours)"
-    assert "ahead on 1 and behind on 2" in text
-    assert "0.05 to 2.0 times" in text
-    assert "failed on c" in text and "It broke." in text
-    assert "to Zigzag (ours) on a (2.0 times)" in found["Where our default loses"]
+    contents = contents_of(made_up(rows, own=[own_method("mine", "Zigzag (ours)")]))
+    own = contents.answers[0]
+    assert own.heading == "Zigzag (ours)" and "It broke." in own.text
+    assert 6 in numbers_in(own.text)  # the geometric mean of 1/2 and 72
+    (loss,) = [each.text for each in contents.findings if "ess_per_second" in each.see]
+    assert "Zigzag (ours)" in loss and numbers_in(loss)[:3] == [2, 3, 2]
 
 
-def test_a_claim_about_wide_data_rests_on_real_data():
-    wide = [scenario("real", 50, 500), scenario("drawn", 50, 500, simulated=True)]
-    rows = [row("real", "direct", 3, ess=20, status="unreliable"), row("drawn", "direct", 0.1)]
-    rows += [row(name, "gibbs", 1) for name in ("real", "drawn")]
-    found = texts(made_up(rows, wide))
-    assert "more columns than rows, against the best chain, it is behind on 1." in found["The paper's sampler"]
-    assert "ahead of Gibbs on drawn (simulated" in found["Where it works"]
-    assert "2 scenarios (1 real)" in found["Scope"]
+def test_a_win_on_simulated_data_is_named_as_such():
+    wide = [scenario("genes", 50, 500), scenario("drawn", 50, 500, simulated=True)]
+    rows = [row("genes", "direct", 3, ess=20, status="unreliable"), row("drawn", "direct", 0.1)]
+    rows += [row(name, "gibbs", 1) for name in ("genes", "drawn")]
+    (text,) = [each.text for each in contents_of(made_up(rows, wide)).findings if "marginals" in each.see]
+    assert text.count("drawn (simulated)") == 2 and "genes" not in text
 
 
 def test_macros_hold_the_tables_numbers_and_a_dash_where_a_rate_is_withheld():

@@ -114,4 +114,4 @@ def test_advice_on_a_shape_rests_on_real_data_and_names_a_near_tie():
         for name, each in zip(("real", "drawn"), times, strict=True)
     ]
     best = "collapsed-gibbs (1,000) or hmc"
-    assert advice(made_up(rows, wide)).rows == [["More columns than rows", "real", "none", best, best, "none"]]
+    assert advice(made_up(rows, wide)).rows == [["More columns than rows", best, "none", best, "none", "real"]]

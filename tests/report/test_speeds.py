@@ -5,7 +5,7 @@ import pytest
 from fabricated_results import made_up, row, timed_row
 
 from probitbench.report.comparisons import duel
-from probitbench.report.findings import findings
+from probitbench.report.findings import further_findings
 from probitbench.report.ranking import rank
 from probitbench.report.speedups import speedups
 from probitbench.report.views import within_limit
@@ -23,9 +23,9 @@ def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_
     stan = ranking.samplers.loc["stan"]
     assert stan[["solved", "projected", "bounded"]].tolist() == [2, 1, 1]
     assert stan[["slowdown", "area"]].tolist() == pytest.approx([100, 1 / 3])
-    gains = speedups(results, ranking)
-    text = {each.heading: each.text for each in findings(results, ranking, gains)}["Outside programs"]
-    assert "≥100 times that of stan (3 scenarios: 1 projected, 1 by a bound)" in text
+    (gain,) = speedups(results, ranking)
+    assert gain.mean.value == pytest.approx(100) and gain.mean.at_least
+    assert gain.factors[["projected", "at_least"]].sum().tolist() == [1, 1]
     limited = rank(within_limit(results)).samplers.loc["stan"]
     assert limited["solved"] == 1 and limited["area"] == pytest.approx(2 / 9)
 
@@ -63,4 +63,4 @@ def test_a_run_in_which_nobody_has_a_time_says_so():
     results = made_up([timed_row("a", "gibbs", 9, "bound"), timed_row("a", "direct", 1, "none")])
     ranking = rank(results)
     assert np.isinf(ranking.slowdowns).all(axis=None)
-    assert "No sampler has a time" in findings(results, ranking, [])[0].text
+    assert "No sampler has a time" in " ".join(each.text for each in further_findings(results, ranking))

@@ -1,4 +1,4 @@
-"""Velocities for up to 128 chains: each is standard normal, and together they are spread evenly over the directions.
+"""Velocities for up to 256 chains: each is standard normal, and together they are spread evenly over the directions.
 
 Let G be a matrix of normals, with a column for each lane of a tile, and G = Q R. Then Q is a uniformly random frame.
 Its columns, less their mean, point to the corners of a regular simplex. Each corner is a uniform direction, and takes

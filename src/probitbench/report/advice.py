@@ -1,72 +1,94 @@
-"""The table of which method to use for each shape of data. Its candidates come from the methods' families."""
+"""Which sampler to use for each shape of data. The candidates come from the methods' families."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
 from probitbench.report.formats import Table
+from probitbench.report.ratios import geometric_mean
 from probitbench.report.results import Results, cautions, ess_name, flag
-from probitbench.report.speedups import geometric_mean
 from probitbench.report.text import number, sentences, supported
 
-_SHAPES = (  # the first that fits
-    ("More columns than rows", "p > n"),
-    ("20 columns or more", "p >= 20"),
-    ("5,000 rows or more", "n >= 5000"),
-    ("100 to 4,999 rows", "n >= 100"),
-    ("Under 100 rows", "n < 100"),
-)
+_SHAPES = {  # any data fit exactly one
+    "Under 20 columns, under 5,000 rows": "p <= n and p < 20 and n < 5000",
+    "Under 20 columns, 5,000 rows or more": "p <= n and p < 20 and n >= 5000",
+    "20 columns or more, but no more than rows": "p <= n and p >= 20",
+    "More columns than rows": "p > n",
+}
+_SPEEDS = ["speed", "speed_low", "speed_high"]
+
+
+@dataclass(frozen=True)
+class Shape:
+    name: str
+    scenarios: list[str]  # the real ones, if it has any
+    simulated: bool
+    rows: pd.DataFrame  # of the summary
+    candidates: pd.DataFrame  # those of them that a sampler solved; auto is none, since it runs one of the others
+
+
+def shapes(results: Results) -> list[Shape]:
+    """Those in which some sampler solved a scenario."""
+    found = []
+    for name, condition in _SHAPES.items():
+        members = results.scenarios.query(f"not mixed_processors and {condition}")
+        simulated = bool(members["simulated"].all())
+        names = list(members.index if simulated else members.query("not simulated").index)
+        rows = results.summary[results.summary["scenario"].isin(names)]
+        eligible = rows["method"].isin(results.where("sampler and family != 'default' and not uncoupled"))
+        if len(candidates := rows[rows["solved"] & eligible]):
+            found.append(Shape(name, names, simulated, rows, candidates))
+    return found
+
+
+def standings(rows: pd.DataFrame) -> pd.DataFrame:
+    """By method, best first: by the number of scenarios, and then by the geometric mean of the speeds."""
+    by_method = rows.groupby("method")
+    table = by_method[_SPEEDS].agg(geometric_mean).assign(scenarios=by_method.size())
+    table = table.join(by_method[["at_least", "at_most", "is_projected"]].any())
+    return table.sort_values(["scenarios", "speed"], ascending=False)
 
 
 def advice(results: Results) -> Table:
     caption = sentences(
         "For each shape of data, the sampler that solves the most of its scenarios and, among those, is fastest in "
-        f'geometric mean ({ess_name(results.summary)} a second, in brackets). "Or" names one that is too close to '
+        f"geometric mean ({ess_name(results.summary)} a second, in brackets). “Or” names one that is too close to "
         "call. Real data decide where a shape has any. auto is left out, since it runs one of the others. Last is the "
         "approximation whose lowest ESS is highest, with that ESS.",
         cautions(results.summary, timed=True),
     )
-    header = ["Shape", "Scenarios", "For exact draws", "Any sampler", "Best chain", "Without sampling"]
-    columns = [0.14, 0.22, 0.16, 0.17, 0.17, 0.14]
-    return Table("advice", "Which method to use", caption, header, columns, list(_rows(results)))
+    header = ["Shape", "Any sampler", "For exact draws", "Best chain", "Without sampling", "Scenarios"]
+    columns = [0.16, 0.16, 0.16, 0.16, 0.14, 0.22]
+    return Table("advice", "Which method to use", caption, header, columns, [_row(results, s) for s in shapes(results)])
 
 
-def _rows(results: Results) -> Iterator[list[str]]:
-    left = results.scenarios.query("not mixed_processors")
-    for shape, condition in _SHAPES:
-        members = left.query(condition)
-        left = left.drop(members.index)
-        simulated = members["simulated"].all()
-        names = members.index if simulated else members.query("not simulated").index
-        rows = results.summary[results.summary["scenario"].isin(names)]
-        solved = rows[rows["solved"] & rows["method"].isin(results.where("sampler and family != 'default'"))]
-        if solved.empty:
-            continue
-        is_chain = solved["method"].isin(results.where("family in ['chains', 'outside']"))
-        yield [
-            shape,
-            results.scenario_list(names) + " (simulated)" * bool(simulated),
-            *(
-                _fastest(results, group, len(names))
-                for group in (solved[flag(solved["exact"])], solved, solved[is_chain])
-            ),
-            _closest(results, rows[rows["method"].isin(results.where("approximation"))]),
-        ]
+def _row(results: Results, shape: Shape) -> list[str]:
+    solved = shape.candidates
+    is_chain = solved["method"].isin(results.where("family in ['chains', 'outside']"))
+    groups = (solved, solved[flag(solved["exact"])], solved[is_chain])
+    return [
+        shape.name,
+        *(_fastest(results, group, len(shape.scenarios)) for group in groups),
+        _closest(results, shape.rows[shape.rows["method"].isin(results.where("approximation"))]),
+        results.scenario_list(shape.scenarios) + " (simulated)" * shape.simulated,
+    ]
 
 
 def _fastest(results: Results, rows: pd.DataFrame, scenarios: int) -> str:
     if rows.empty:
         return "none"
-    by_method = rows.groupby("method")
-    counts = by_method.size()
-    speeds = by_method[["speed", "speed_low", "speed_high"]].agg(geometric_mean)
-    speeds = speeds[counts == counts.max()].sort_values("speed", ascending=False)
-    best = speeds.iloc[0]
-    bound = "≥ " * bool(by_method["at_least"].any()[best.name])
-    text = f"{results.method_label(str(best.name))} ({bound}{supported(*best)})"
-    if len(speeds) > 1 and speeds["speed_high"].iloc[1] >= best["speed_low"]:
-        text += f" or {results.method_label(speeds.index[1])}"
-    return text + _share(counts.max(), scenarios)
+    table = standings(rows)
+    best = table.iloc[0]
+    text = f"{results.method_label(str(best.name))} ({'≥ ' * bool(best['at_least'])}{supported(*best[_SPEEDS])})"
+    for rival in near_tie(table):
+        text += f" or {results.method_label(rival)}"
+    return text + _share(best["scenarios"], scenarios)
+
+
+def near_tie(table: pd.DataFrame) -> list[str]:
+    """The runner-up of these standings, if it solved as many scenarios and its interval meets the best's."""
+    best, second = table.iloc[0], table.iloc[1:2]
+    return list(second.index[(second["scenarios"] == best["scenarios"]) & (second["speed_high"] >= best["speed_low"])])
 
 
 def _closest(results: Results, rows: pd.DataFrame) -> str:

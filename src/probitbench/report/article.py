@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from probitbench.report.contents import FRONT_FIGURES, Contents
 from probitbench.report.figures.layout import Drawn
+from probitbench.report.findings import Finding
 from probitbench.report.formats import Table
 from probitbench.report.results import Results
 from probitbench.report.text import latex
@@ -31,16 +32,17 @@ def article(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str
         r"\begin{document}",
         r"\maketitle",
         r"\section{Findings}",
-        r"\begin{itemize}",
-        *(rf"\item{{}} \textbf{{{latex(each.heading)}.}} {latex(each.text)}" for each in contents.findings),
-        r"\end{itemize}",
         latex(contents.terms),
+        *_findings(contents.answers, contents),
+        r"\section{Further findings}",
+        *_findings(contents.findings, contents),
+        r"\clearpage",
         *_figures([each for each in drawn if each.figure.name in FRONT_FIGURES]),
         r"\clearpage",
         *(rf"\input{{{table_stem(table)}}}" for table in contents.leading),
         r"\section{Macros}",
         *_macro_table(results, contents),
-        r"\clearpage\section{Figures}",
+        r"\clearpage\section{Further figures}",
         *_figures([each for each in drawn if each.figure.name not in FRONT_FIGURES]),
         r"\clearpage\section{Tables}",
         *(rf"\input{{{table_stem(table)}}}" for table in contents.details),
@@ -55,14 +57,25 @@ def article(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str
     return "\n".join(lines) + "\n"
 
 
+def _findings(findings: Sequence[Finding], contents: Contents) -> Iterator[str]:
+    for each in findings:
+        seen = ", ".join(rf"Figure~\ref{{fig:{name}}}" for name in each.see if name in contents.figure_numbers)
+        yield rf"\paragraph{{{latex(each.lead_in)}}} {latex(each.text)}" + f" ({seen})" * bool(seen)
+        if each.points:
+            yield r"\begin{itemize}\setlength{\itemsep}{0pt}"
+            yield from (rf"\item{{}} {latex(point)}" for point in each.points)
+            yield r"\end{itemize}"
+
+
 def _figures(drawn: Sequence[Drawn]) -> Iterator[str]:
     for each in drawn:
         figure = each.figure
         for page, path in enumerate(each.double):
             caption = f"{figure.title}, continued." if page else f"{figure.title} ({figure.name}). {figure.caption}"
+            label = "" if page else rf"\label{{fig:{figure.name}}}"
             yield (
                 rf"\begin{{figure}}[!htbp]\centering\includegraphics{{../{path.as_posix()}}}"
-                rf"\caption{{{latex(caption)}}}\end{{figure}}"
+                rf"\caption{{{latex(caption)}}}{label}\end{{figure}}"
             )
         if len(each.double) > 3:  # LaTeX holds only so many floats
             yield r"\clearpage"

@@ -12,12 +12,13 @@ from probitbench.report import tables
 from probitbench.report.article import article, table_stem
 from probitbench.report.contents import FIGURE_NAMES, Contents, contents_of
 from probitbench.report.figures.layout import draw
+from probitbench.report.findings import Finding
 from probitbench.report.formats import to_latex, to_markdown
 from probitbench.report.loading import load_results
 from probitbench.report.macros import macros
 from probitbench.report.page import page
 from probitbench.report.results import Results
-from probitbench.report.text import markdown
+from probitbench.report.text import markdown, sentences
 from probitbench.report.verdicts import Verdict
 from probitbench.storage import together, write_json, write_table, write_text
 
@@ -62,14 +63,14 @@ def _write(results: Results, contents: Contents) -> None:
     frames = {
         "ranking.csv": contents.within_limit.table,
         "rankings.csv": contents.rankings,
+        "equal_time.csv": contents.equal_time,
         "verdicts.csv": pd.DataFrame(map(astuple, contents.verdicts), columns=[f.name for f in fields(Verdict)]),
     }
     texts = {}
     for table in (*contents.leading, *contents.details):
         texts[f"{table_stem(table)}.md"] = to_markdown(table)
         texts[f"{table_stem(table)}.tex"] = to_latex(table)
-    bullets = (f"- **{markdown(each.heading)}.** {markdown(each.text)}\n" for each in contents.findings)
-    texts["findings.md"] = "".join([*bullets, f"\n{markdown(contents.terms)}\n"])
+    texts["findings.md"] = _findings_in_markdown(contents)
     texts["macros.tex"] = macros(results, contents.within_limit, contents.rankings, contents.numbers)
     texts["references.bib"] = (resources.files("probitbench.report") / "assets/references.bib").read_text("utf-8")
     texts["article.tex"] = article(results, contents, drawn)
@@ -78,6 +79,19 @@ def _write(results: Results, contents: Contents) -> None:
         write_table(_RESULTS / name, frame)
     for name, text in texts.items():
         write_text(_RESULTS / name, text)
+
+
+def _findings_in_markdown(contents: Contents) -> str:
+    def paragraph(finding: Finding) -> str:
+        numbers = contents.figure_numbers
+        links = [f"[Figure {numbers[name]}](../figures/{name}.png)" for name in finding.see if name in numbers]
+        words = sentences(
+            f"**{markdown(finding.lead_in)}**", markdown(finding.text), f"({', '.join(links)})" * bool(links)
+        )
+        return "\n\n".join(filter(None, [words, "\n".join(f"- {markdown(point)}" for point in finding.points)]))
+
+    parts = [f"# {contents.title}", markdown(contents.terms), *map(paragraph, contents.answers)]
+    return "\n\n".join([*parts, "## Further findings", *map(paragraph, contents.findings)]) + "\n"
 
 
 def _of_any_report(folder: Path) -> list[Path]:

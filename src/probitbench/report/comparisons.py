@@ -92,17 +92,6 @@ def ratio_ends(duels: pd.DataFrame) -> tuple[str, str]:
     return least, most
 
 
-def ratio_span(duels: pd.DataFrame) -> str:
-    least, most = ratio_ends(duels)
-    return least if least == most else f"{least} to {most}"
-
-
-def turned(duels: pd.DataFrame) -> pd.DataFrame:
-    """With the ratios as the rival sees them."""
-    ratios = {"ratio": 1 / duels["ratio"], "low": 1 / duels["high"], "high": 1 / duels["low"]}
-    return duels.assign(**ratios, at_least=duels["at_most"], at_most=duels["at_least"])
-
-
 def chains(results: Results) -> list[str]:
     """The built-in Markov chains, from which "the best chain" is taken."""
     return results.where("family == 'chains'")

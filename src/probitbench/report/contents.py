@@ -4,66 +4,94 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from probitbench.report import comparisons, tables
-from probitbench.report.figures import claims, costs, curves, maps, overview, scenarios
+from probitbench.report import answers, tables
+from probitbench.report.equal_time import equal_time
+from probitbench.report.figures import choosing, claims, collapse, costs, curves, maps, overview, scenarios
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import styles_of
-from probitbench.report.findings import Finding, findings
+from probitbench.report.findings import Finding, further_findings, own_findings
 from probitbench.report.formats import Table
+from probitbench.report.leads import Lead, leads
 from probitbench.report.macros import Macro, named_numbers
 from probitbench.report.ranking import Ranking, rank
 from probitbench.report.rankings import rankings
-from probitbench.report.results import Results, ess_name
-from probitbench.report.speedups import speedups
+from probitbench.report.results import Results
+from probitbench.report.speedups import Speedup, speedups
 from probitbench.report.text import sentences
 from probitbench.report.verdicts import Verdict, verdicts
-from probitbench.report.views import within_limit
+from probitbench.report.views import Views, within_limit
 
-FIGURE_NAMES = (*scenarios.NAMES, *curves.NAMES, *overview.NAMES, *maps.NAMES, *costs.NAMES, *claims.NAMES)
-FRONT_FIGURES = ("headline", "curves", "profile")
+FIGURE_NAMES = tuple(
+    name for group in (collapse, scenarios, choosing, curves, overview, maps, costs, claims) for name in group.NAMES
+)
+# These carry the report, in this order. Any other is written too, and stands at its back.
+FRONT_FIGURES = ("collapse", "headline", "shapes", "tools", "lead", "curves", "marginals", "small_sample")
 
 
 @dataclass(frozen=True)
 class Contents:
     title: str
-    terms: str  # what a reader needs to follow the findings
-    findings: list[Finding]
-    ranking: Ranking
+    terms: str  # what a reader needs to follow the answers
+    answers: list[Finding]  # one for each of the user's methods, and then the five
+    findings: list[Finding]  # the further ones
     rankings: pd.DataFrame  # at three accuracies; empty without curves
     within_limit: Ranking  # that of ranking.csv
+    equal_time: pd.DataFrame
     verdicts: list[Verdict]
     numbers: list[Macro]
     figures: list[Figure]  # those of FRONT_FIGURES first
     leading: list[Table]
     details: list[Table]
 
+    @property
+    def figure_numbers(self) -> dict[str, int]:
+        """Of the front figures that this run has, by name."""
+        return {each.name: place for place, each in enumerate(self.figures, start=1) if each.name in FRONT_FIGURES}
 
-def contents_of(results: Results) -> Contents:
+
+def contents_of(whole: Results) -> Contents:
+    views = Views(whole)
+    results = views.compared
     ranking = rank(results)
     gains = speedups(results, ranking)
+    our_leads = _leads(views, gains)
     judged = verdicts(results)
-    at_three = rankings(results, ranking)
+    equal = equal_time(results)
+    at_three = rankings(views, ranking)
     limited = within_limit(results)
     limited_ranking = rank(limited) if results.by_curves else ranking
     return Contents(
         title="Samplers for Bayesian probit regression, compared",
-        terms=_terms(results),
-        findings=findings(results, ranking, gains),
-        ranking=ranking,
+        terms=sentences(answers.terms(results), results.reuse_text),
+        answers=[
+            *own_findings(results, ranking),
+            *answers.whether_it_works(whole, judged),
+            *answers.against_gibbs_and_the_mle(results, equal),
+            *answers.which_to_use(results),
+            *answers.how_much_slower(results, gains, our_leads),
+            answers.how_to_cite(results, with_the_paper=bool(judged)),
+        ],
+        findings=further_findings(results, ranking),
         rankings=at_three,
         within_limit=limited_ranking,
+        equal_time=equal,
         verdicts=judged,
         numbers=named_numbers(results, gains, limited, limited_ranking),
-        figures=figures_of(results, ranking),
-        leading=tables.leading_tables(results, ranking, at_three, gains, judged),
-        details=tables.detailed_tables(results),
+        figures=figures_of(views),
+        leading=tables.leading_tables(views, ranking, at_three, gains, judged),
+        details=tables.detailed_tables(whole),
     )
 
 
-def figures_of(results: Results, ranking: Ranking) -> list[Figure]:
+def figures_of(views: Views) -> list[Figure]:
+    results = views.compared
+    ranking = rank(results)
+    gains = speedups(results, ranking)
     styles = styles_of(results.methods.assign(label=results.methods.index.map(results.method_label)))
     figures = [
+        *collapse.collapse_figures(views.whole),
         *scenarios.scenario_figures(results, ranking, styles),
+        *choosing.choosing_figures(results, gains, _leads(views, gains), styles),
         *curves.curve_figures(results, ranking, styles),
         *overview.overview_figures(results, ranking, styles),
         *maps.map_figures(results),
@@ -71,7 +99,12 @@ def figures_of(results: Results, ranking: Ranking) -> list[Figure]:
         *claims.claim_figures(results, styles),
     ]
     figures = [_marked_if_reused(figure, results) for figure in figures]
-    return sorted(figures, key=lambda figure: figure.name not in FRONT_FIGURES)
+    places = {name: place for place, name in enumerate(FRONT_FIGURES)}
+    return sorted(figures, key=lambda figure: places.get(figure.name, len(places)))
+
+
+def _leads(views: Views, gains: list[Speedup]) -> list[Lead]:
+    return leads(views, gains[0].ours) if gains else []
 
 
 def _marked_if_reused(figure: Figure, results: Results) -> Figure:
@@ -79,26 +112,3 @@ def _marked_if_reused(figure: Figure, results: Results) -> Figure:
     if not any(f"{name}.csv" in figure.source for name in results.reused_studies) or "published run" in figure.caption:
         return figure
     return replace(figure, caption=f"{figure.caption} Rows of this study are reused from the published run.")
-
-
-def _terms(results: Results) -> str:
-    judged = "means, spreads and tails" if "ess_strict" in results.summary else "means"
-    solves = "reaches the target within the time limit" if results.has_target else "finishes without collapsing"
-    if results.by_curves:
-        solves = "has a time to the target, measured or projected"
-    return sentences(
-        f"The {ess_name(results.summary)} of a fit is the number of independent draws whose {judged} would be as "
-        f"accurate, judged against a reference posterior. A sampler solves a scenario when it {solves}, and the "
-        "scoring finds no fault in it.",
-        "Its speed is the target over that time, set-up included." * results.by_curves,
-        results.limit_text,
-        comparisons.RULE,
-        *(
-            f"The default fit, {results.method_label(name)}, picks one of probitbench's samplers for each problem."
-            for name in results.named("auto")
-        ),
-        *(
-            f"The paper's sampler, {results.method_label(name)}, is Algorithm 3.1 of Maruyama and Strawderman."
-            for name in results.named("direct")
-        ),
-    )

@@ -121,6 +121,7 @@ def _scenarios(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
         simulated = {name for name in packaged.names() if credit(name).simulated}
         table["simulated"] = table["source"].isin({"synthetic", *simulated})
     table["simulated"] = flag(table["simulated"])
+    table["unseen"] = _flags(table, "unseen")
     table["mixed_processors"] = flag(summary["mixed_processors"]).groupby(summary["scenario"]).any()
     return table
 
@@ -140,6 +141,8 @@ def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> p
     finished = tables["summary"].dropna(subset="seconds")
     gave_draws = finished["draws"].gt(0).groupby(finished["method"]).any()
     methods["sampler"] = gave_draws.reindex(methods.index, fill_value=True) & ~methods["approximation"]
+    uncoupled = [name for name, entry in entries.items() if _option(entry, "velocities") == "independent"]
+    methods["uncoupled"] = methods.index.isin(uncoupled) & (methods["built_in"] == "hmc")
     summary = tables["summary"]
     methods["reused"] = methods.index.isin(summary.loc[_flags(summary, "reused"), "method"])
     return methods
@@ -149,6 +152,10 @@ def _entries(config: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
     """The entries under `methods:` that say more than a name, the scenarios' own included."""
     for section in (*config.get("scenarios", []), config):
         yield from (entry for entry in section.get("methods") or [] if isinstance(entry, dict) and len(entry) > 1)
+
+
+def _option(entry: Mapping[str, Any], name: str) -> Any:
+    return entry.get(name, entry.get("options", {}).get(name))
 
 
 def _described(name: str, entry: Mapping[str, Any]) -> dict[str, Any]:

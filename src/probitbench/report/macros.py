@@ -8,8 +8,9 @@ import pandas as pd
 
 from probitbench.report.comparisons import chains, duel, ratio_ends
 from probitbench.report.ranking import FACTORS, Ranking
+from probitbench.report.ratios import geometric_mean
 from probitbench.report.results import ENDS, Results, flag, time_text
-from probitbench.report.speedups import Speedup, geometric_mean
+from probitbench.report.speedups import Speedup
 from probitbench.report.text import ABSENT, latex, number, supported
 
 _EXACT = ("radial", "tilting")
@@ -29,6 +30,7 @@ _VALUES = (
     "setup_seconds",
     "running_rate",
 )
+_BY_PASSES = "; by passes over the data, which the report does not quote, since the two sides count unlike passes"
 _RANKS_AT = ("rank", "area", "slowdown")
 _RANKS = ("rank", "solved", "fastest", *(f"within_{factor}" for factor in FACTORS), "area")
 _LOOK_UP = r"""\newcommand{\pbValue}[3]{\ifcsname pb@\detokenize{#1/#2/#3}\endcsname%
@@ -178,4 +180,5 @@ def _of_speedups(results: Results, gains: list[Speedup]) -> Iterator[Macro]:
                     f"Over{name}{suffix}",
                     number(geometric_mean(each.split[column])) if suffix else each.mean_text,
                     meaning,
+                    _BY_PASSES * bool(suffix and each.twin is None),
                 )

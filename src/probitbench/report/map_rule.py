@@ -38,12 +38,6 @@ class Contest:
         return int(chosen["outcome"].isin([outcome.value for outcome in outcomes]).sum())
 
     @property
-    def wins(self) -> pd.DataFrame:
-        """Those with a covariate, from the narrowest to the widest."""
-        won = (self.cells["outcome"] == Cell.WON.value) & ~self.cells["intercept_only"]
-        return self.cells[won].sort_values("ratio")
-
-    @property
     def tally(self) -> str:
         """As "against gibbs it wins 3, ... of 90 cells"."""
         played = (Cell.WON, Cell.CLOSE, Cell.LOST, Cell.COLLAPSED)

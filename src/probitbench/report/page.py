@@ -24,9 +24,13 @@ def page(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str:
     )
     anchors = {table.name: f"table-{table.name}" for table in (*contents.leading, *contents.details)}
     anchors |= {each.figure.name: f"figure-{each.figure.name}" for each in drawn}
+    titles = {table.name: table.title for table in (*contents.leading, *contents.details)}
+    titles |= {each.figure.name: each.figure.title for each in drawn}
+    titles |= {name: f"Figure {number}" for name, number in contents.figure_numbers.items() if name in titles}
     return templates.get_template("report.html.j2").render(
         contents=contents,
         anchors=anchors,
+        titles=titles,
         front=[each for each in drawn if each.figure.name in FRONT_FIGURES],
         others=[each for each in drawn if each.figure.name not in FRONT_FIGURES],
         details=[_ungrouped(table) for table in contents.details],

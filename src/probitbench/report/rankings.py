@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
 from probitbench.report.ranking import FACTORS, Ranking, rank
 from probitbench.report.results import ENDS, Results
-from probitbench.report.views import at_target
+from probitbench.report.views import Views
 
 COLUMNS = (
     *("target", "method", "rank", "label", "is_main", "scenarios", "timed", "projected", "bounded", "reused"),
@@ -17,13 +16,13 @@ COLUMNS = (
 )
 
 
-def rankings(results: Results, own: Ranking) -> pd.DataFrame:
+def rankings(views: Views, own: Ranking) -> pd.DataFrame:
     """`own` is the ranking at the run's own target. Results without curves give no rows."""
+    results = views.compared
     if not results.by_curves:
         return pd.DataFrame(columns=COLUMNS)
     tables = [ranking_table(results, own)]
-    for target in {LOW_TARGET, HIGH_TARGET} - {common_target(results)}:
-        view = at_target(results, target)
+    for view in views.at_other_targets.values():
         tables.append(ranking_table(view, rank(view)).assign(is_main=False))
     return pd.concat(tables).sort_values(["target", "rank"], ignore_index=True)
 

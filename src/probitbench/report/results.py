@@ -12,6 +12,13 @@ OWN = "own"  # the family of a user's sampler
 ENDS = ("", "_low", "_high")
 PUBLISHED = "°"
 _OF_SCENARIOS = ("summary", "curves")
+_PROGRAMS = {  # as their users know them
+    "stan": "Stan",
+    "nuts": "PyMC",
+    "mams": "BlackJAX",
+    "walnuts": "WALNUTS",
+    "mcmcpack": "MCMCpack",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +84,13 @@ class Results:
         )
 
     @property
+    def processor_text(self) -> str:
+        """Where the times were taken. Reused ones are scaled to the machine of the others."""
+        summary = self.summary
+        measured = summary[~summary["reused"]]
+        return listing((measured if len(measured) else summary)["processor"].dropna().unique(), 2)
+
+    @property
     def reuse_text(self) -> str:
         """Sentences that explain the mark PUBLISHED, or nothing if no row was reused."""
         summary = self.summary
@@ -125,6 +139,11 @@ class Results:
     def method_label(self, method: str) -> str:
         """On one line, marked if any of its rows is reused."""
         return self.plain_label(method) + PUBLISHED * bool(self.methods.loc[method, "reused"])
+
+    def program_label(self, method: str) -> str:
+        """The usual name of an outside program, unless the config gave it a label or a name."""
+        plain = self.plain_label(method)
+        return self.method_label(method).replace(plain, _PROGRAMS.get(plain, plain), 1)
 
     def plain_label(self, method: str) -> str:
         return " ".join(self.methods.loc[method, "label"].split())

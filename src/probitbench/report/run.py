@@ -99,7 +99,8 @@ class Run:
 
     def ranking(self, target: float | None = None) -> pd.DataFrame:
         """The samplers, best first, with the columns of rankings.csv. The default target is the run's own."""
-        view = self._results if target is None else views.at_target(self._results, target)
+        compared = views.Views(self._results).compared
+        view = compared if target is None else views.at_target(compared, target)
         return ranking_table(view, rank(view)).drop(columns="is_main")
 
     def plot(self, name: str = "curves") -> Canvas:
@@ -119,7 +120,7 @@ class Run:
         return target / "report.html"
 
     def _figures(self) -> dict[str, Figure]:
-        return {figure.name: figure for figure in figures_of(self._results, rank(self._results))}
+        return {figure.name: figure for figure in figures_of(views.Views(self._results))}
 
     def _figure(self, name: str) -> Figure:
         figures = self._figures()

@@ -1,17 +1,17 @@
-"""Our speed-up over each outside program, split into what the algorithm gives and what the implementation gives.
+"""Our speed-up over each outside program, and its split into what the algorithm and the implementation give.
 
 Where we have written the program's own algorithm, that twin divides the two: its lead over the program is
-implementation, and the rest is algorithm. Otherwise passes over the data divide them: fewer passes for each effective
-draw are algorithm, and cheaper passes are implementation.
+implementation, and the rest is algorithm. For the other programs passes over the data divide them. That split turns on
+which sampler `auto` picks, since unlike passes are counted alike, so it serves only the macros that hold it.
 """
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from probitbench.report.comparisons import duel
+from probitbench.report.comparisons import Outcome, duel, having
 from probitbench.report.ranking import Ranking
+from probitbench.report.ratios import Ratio, mean_ratio
 from probitbench.report.results import Results
 from probitbench.report.text import counted, number
 
@@ -26,18 +26,21 @@ class Speedup:
     program: str
     twin: str | None
     factors: pd.DataFrame  # ratio, low, high, and the two parts where they are known
+    mean: Ratio
+    without_speed: int  # scenarios that are in no mean, since the program collapsed or failed there
 
     @property
     def mean_text(self) -> str:
         """The geometric mean of the ratios. With a bound among them it is a bound too."""
-        return "≥" * bool(self.factors["at_least"].any()) + number(geometric_mean(self.factors["ratio"]))
+        return "≥" * self.mean.at_least + number(self.mean.value)
 
     @property
     def scope_text(self) -> str:
         """As "21 scenarios: 5 projected, 2 by a bound"."""
         counts = {"projected": self.factors["projected"].sum(), "by a bound": self.factors["at_least"].sum()}
         marked = ", ".join(f"{count} {how}" for how, count in counts.items() if count)
-        return counted(len(self.factors), "scenario") + f": {marked}" * bool(marked)
+        lacking = f"; no speed on {self.without_speed} more" * bool(self.without_speed)
+        return counted(len(self.factors), "scenario") + f": {marked}" * bool(marked) + lacking
 
     @property
     def split(self) -> pd.DataFrame:
@@ -50,7 +53,7 @@ def speedups(results: Results, ranking: Ranking) -> list[Speedup]:
     if ours is None:
         return []
     found = [_speedup(results, ours, program) for program in results.where("family == 'outside'")]
-    return [each for each in found if len(each.factors)]
+    return [each for each in found if each is not None]
 
 
 def our_pick(results: Results, ranking: Ranking) -> str | None:
@@ -59,12 +62,11 @@ def our_pick(results: Results, ranking: Ranking) -> str | None:
     return next(iter([*results.named("auto"), *(name for name in ranking.samplers.index if name in ours)]), None)
 
 
-def geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values).mean()))
-
-
-def _speedup(results: Results, ours: str, program: str) -> Speedup:
-    factors = duel(results, ours, [program]).dropna(subset="ratio").query("not at_most")
+def _speedup(results: Results, ours: str, program: str) -> Speedup | None:
+    duels = duel(results, ours, [program])
+    factors = duels.dropna(subset="ratio").query("not at_most")
+    if (mean := mean_ratio(factors)) is None:
+        return None
     twin = next(iter(results.named(_TWINS.get(results.methods.loc[program, "built_in"], "no twin"))), None)
     if twin is None:
         algorithm = _passes(results, program) / _passes(results, ours)
@@ -72,7 +74,7 @@ def _speedup(results: Results, ours: str, program: str) -> Speedup:
         algorithm = results.rows_of(ours)["speed"] / results.rows_of(twin)["speed"]
     algorithm = algorithm.reindex(factors.index)
     factors = factors.assign(algorithm=algorithm, implementation=factors["ratio"] / algorithm)
-    return Speedup(ours, program, twin, factors)
+    return Speedup(ours, program, twin, factors, mean, int(having(duels, Outcome.WIN)["ratio"].isna().sum()))
 
 
 def _passes(results: Results, method: str) -> pd.Series:

@@ -5,31 +5,36 @@ from typing import Any
 
 import pandas as pd
 
+from probitbench.report import comparisons, law
 from probitbench.report.advice import advice
 from probitbench.report.formats import Table
 from probitbench.report.ranking import FACTORS, GOOD_ESS, WIDEST, Ranking
+from probitbench.report.ratios import geometric_mean
 from probitbench.report.results import ENDS, PUBLISHED, Results, cautions, ess_name, flag, time_text
-from probitbench.report.speedups import Speedup, geometric_mean
+from probitbench.report.speedups import Speedup
 from probitbench.report.text import ABSENT, TIMES, number, sentences, span, supported, with_error, with_interval
 from probitbench.report.verdicts import Verdict
+from probitbench.report.views import Views
 
 NAMES = (
-    *("ranking", "rankings", "approximations", "verdicts", "speedups", "advice"),
+    *("ranking", "rankings", "approximations", "verdicts", "speedups", "advice", "proposals", "law"),
     *("errors", "accuracy", "small_sample", "methods", "scenarios", "reasons"),
 )
 Row = dict[str, Any]
 
 
 def leading_tables(
-    results: Results, ranking: Ranking, rankings: pd.DataFrame, gains: Sequence[Speedup], verdicts: Sequence[Verdict]
+    views: Views, ranking: Ranking, rankings: pd.DataFrame, gains: Sequence[Speedup], verdicts: Sequence[Verdict]
 ) -> list[Table]:
+    results = views.compared
+    of_the_paper = [_verdicts(verdicts), law.proposals_table(views.whole), law.law_table(results)] if verdicts else []
     tables = (
+        *of_the_paper,
+        advice(results),
         _ranking(results, ranking),
         _rankings(results, rankings),
         _approximations(results, ranking),
-        _verdicts(verdicts),
         _speedups(results, gains),
-        advice(results),
     )
     return [table for table in tables if table.rows]
 
@@ -61,7 +66,7 @@ def _ranking(results: Results, ranking: Ranking) -> Table:
         f"performance profile up to a factor of {WIDEST:,}: 1 if always the fastest, 0 if never that near. The counts "
         "are of scenarios. Brackets hold 95% of rankings in which each speed is drawn anew from within its interval. A "
         "lead is clear if it holds in 97.5% of those, by the ESS of the means too, and in a paired t test over "
-        "scenarios."
+        "scenarios. A sampler solves a scenario if it has a speed there that is no bound."
     )
     caption = sentences(caption, results.limit_text, results.reuse_text)
     header = ["Rank", "Sampler", "Area", "Fastest", *(f"Within {factor}" for factor in FACTORS), "Solved", "Lead"]
@@ -116,33 +121,35 @@ def _approximations(results: Results, ranking: Ranking) -> Table:
 
 def _verdicts(verdicts: Sequence[Verdict]) -> Table:
     rows = [[each.claim, each.verdict, each.evidence, each.rule, each.figure or ABSENT] for each in verdicts]
-    caption = "Each claim of Maruyama and Strawderman, the outcome of this run, and the rule that judges it."
+    caption = sentences(
+        "Each claim of Maruyama and Strawderman, the outcome of this run, and the rule that judges it.",
+        comparisons.RULE,
+    )
     header = ["Claim", "Verdict", "Result", "Test", "Figure"]
     return Table("verdicts", "The paper's claims", caption, header, [0.15, 0.1, 0.32, 0.31, 0.12], rows)
 
 
 def _speedups(results: Results, gains: Sequence[Speedup]) -> Table:
-    def cell(values: pd.Series) -> str:
-        if values.isna().all():
-            return ABSENT
-        return number(geometric_mean(values)) + (f" ({span(values)})" if len(values) > 1 else "")
-
     rows = []
     for each in gains:
-        divider = f"our {results.method_label(each.twin)}" if each.twin else "passes"
-        ratio = "≥" * bool(each.factors["at_least"].any()) + cell(each.factors["ratio"])
-        parts = [cell(each.split[name]) for name in ("algorithm", "implementation")]
-        program = results.method_label(each.program)
-        rows.append([program, each.scope_text, ratio, *parts, divider if len(each.split) else ABSENT])
+        parts = [each.split[name] for name in ("algorithm", "implementation")]
+        rows.append(
+            [
+                results.program_label(each.program),
+                each.scope_text,
+                f"{each.mean_text} [{number(each.mean.low)}, {number(each.mean.high)}]",
+                span(each.factors["ratio"]),
+                *(number(geometric_mean(part)) if each.twin and len(part) else ABSENT for part in parts),
+            ]
+        )
     caption = (
         f"The speed of {results.method_list(each.ours for each in gains[:1])} over each outside program's: the "
-        "geometric mean, and the range, over scenarios where both have a speed or the program's is bounded (≥). Where "
-        "we have written the program's own algorithm, our version's lead over it is implementation and the rest is "
-        "algorithm. Otherwise fewer passes over the data for each effective draw are algorithm, and fewer seconds a "
-        "pass are implementation."
+        "geometric mean with its 95% interval, and the range, over scenarios where both have a speed or the program's "
+        "is bounded (≥). Where a program runs the algorithm of our Gibbs, the lead of our Gibbs over it is "
+        "implementation, and the rest is algorithm."
     )
-    header = ["Program", "Scenarios", "Speed-up", "Algorithm", "Implementation", "Split by"]
-    return Table("speedups", "Algorithm or implementation", caption, header, [0.11, 0.16, *"rrr", 0.1], rows)
+    header = ["Program", "Scenarios", "Speed-up", "Range", "Algorithm", "Implementation"]
+    return Table("speedups", "The outside programs", caption, header, [0.12, 0.28, *"rrrr"], rows)
 
 
 def _grouped(results: Results, rows: pd.DataFrame, cells: Callable[[Row], list[str]]) -> list[list[str]]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 ABSENT = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
@@ -21,6 +22,8 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': "''",
+    "\N{LEFT DOUBLE QUOTATION MARK}": "``",
+    "\N{RIGHT DOUBLE QUOTATION MARK}": "''",
     "`": r"\`{}",
     "\N{RIGHT SINGLE QUOTATION MARK}": "'",
     "†": r"\dag{}",
@@ -36,6 +39,8 @@ _LATEX = {
     "≈": r"\ensuremath{\approx}",
     "°": r"\ensuremath{^\circ}",
     "±": r"\ensuremath{\pm}",
+    "\N{MINUS SIGN}": r"\ensuremath{-}",
+    **{raised: rf"\textsuperscript{{{digit}}}" for digit, raised in enumerate(_RAISED)},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 _GREEK = r"alpha|beta|gamma|delta|epsilon|theta|mu|nu|pi|rho|sigma|tau|phi|chi|psi|omega"
@@ -54,6 +59,17 @@ def number(value: Any, digits: int = 2) -> str:
     if not -5 <= power < 9:
         return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{digits - 1}e}")
     return f"{rounded:,.{max(0, digits - 1 - power)}f}"
+
+
+def power_of_ten(exponent: float) -> str:
+    """10 to this power: written out to one figure if it is under a million, and otherwise as 10³⁷."""
+    if exponent < 6:
+        return number(10.0**exponent, 1)
+    return "10" + "".join(_RAISED[int(digit)] for digit in f"{exponent:.0f}")
+
+
+def duration(seconds: float) -> str:
+    return f"{number(1000 * seconds)} ms" if seconds < 1 else f"{number(seconds)} s"
 
 
 def supported(value: Any, low: Any, high: Any) -> str:

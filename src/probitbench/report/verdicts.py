@@ -5,11 +5,11 @@ from statistics import NormalDist
 
 import pandas as pd
 
-from probitbench.report import comparisons, map_rule
-from probitbench.report.comparisons import Outcome, chains, duel, having, tally
+from probitbench.report import map_rule
+from probitbench.report.comparisons import Outcome, duel, having, tally
 from probitbench.report.map_rule import Cell, contests
 from probitbench.report.results import Results
-from probitbench.report.text import counted, listing, number, sentences, span, with_error
+from probitbench.report.text import listing, number, sentences, span, with_error
 
 SUPPORTED = "Supported"
 IN_PART = "In part"
@@ -36,7 +36,7 @@ class Verdict:
 
 def verdicts(results: Results) -> list[Verdict]:
     """None unless the paper's sampler ran, on a scenario or in a study."""
-    in_a_study = any(name in results.tables for name in ("map", "closed_form", "exactness"))
+    in_a_study = any(name in results.tables for name in ("collapse", "map", "closed_form", "exactness"))
     if not (results.named("direct") or in_a_study):
         return []
     return [
@@ -45,7 +45,8 @@ def verdicts(results: Results) -> list[Verdict]:
         _closed_forms(results),
         _equivariant(results),
         _exact(results, "Gaussian", "It carries over to a Gaussian prior (Remark 3.3)"),
-        _small_samples(results),
+        _like_for_like(results),
+        _against_the_plug_in(results),
     ]
 
 
@@ -71,34 +72,47 @@ def _exact(results: Results, prior: str, claim: str) -> Verdict:
         return _untested(claim, rule, "exactness")
     worst = used["z"].abs().max()
     limit = z_limit(len(used))
-    evidence = (
+    every = results.tables["exactness"].query("prior == @prior")
+    separated = every.loc[every["status"] == "skipped", "dataset"].nunique()
+    collapsed = every["dataset"].nunique() - separated - used["dataset"].nunique()
+    evidence = sentences(
         f"The largest of {len(used)} errors, on {used['dataset'].nunique()} simulated data sets, is {worst:.1f} "
-        f"standard errors; the limit is {limit:.1f}."
+        f"standard errors; the limit is {limit:.1f}.",
+        f"On {collapsed} more the weights collapsed or the reference is in doubt, so they are left out."
+        * bool(collapsed),
+        f"{separated} more had no posterior." * bool(separated),
     )
     return Verdict(claim, rule, "exactness", evidence, SUPPORTED if worst < limit else NOT_SUPPORTED)
 
 
 def _efficient(results: Results) -> Verdict:
     claim = "Direct sampling is more efficient than MCMC"
+    on_map = contests(results, "direct")
     rule = sentences(
-        "direct against Gibbs, the paper's rival; intercept-only cells do not count.",
-        map_rule.RULE,
-        comparisons.RULE,
-        "Supported: wins and no loss or collapse. In part: both.",
+        "direct against Gibbs, the paper's rival, in the paper's setting: a design with a covariate, and no more "
+        "columns than rows.",
+        map_rule.RULE * bool(on_map),
+        "Supported: it is ahead somewhere and behind nowhere. In part: both.",
     )
     wins = losses = 0
     evidence = []
-    if on_map := contests(results, "direct"):
-        wins += on_map[0].count(Cell.WON)
-        losses += on_map[0].count(Cell.LOST, Cell.COLLAPSED)
-        evidence.append(f"On simulated data, {'; '.join(contest.tally for contest in on_map)}.")
+    if on_map:
+        cells = on_map[0].cells.query("not intercept_only")
+        outcomes = cells.loc[cells["axis"] != "wide_p", "outcome"]
+        wins += outcomes.eq(Cell.WON.value).sum()
+        losses += outcomes.isin([Cell.LOST.value, Cell.COLLAPSED.value]).sum()
+        evidence.append(f"It beats Gibbs in {wins} of {outcomes.ne(Cell.EMPTY.value).sum()} simulated cells.")
+        if wide := on_map[0].count(Cell.WON) - wins:
+            evidence.append(f"It also wins {wide} with p ≥ n, which the paper does not cover.")
+    in_setting = results.scenarios.query("1 < p <= n").index
     for direct in results.named("direct"):
-        if len(duels := duel(results, direct, results.named("gibbs"))):
+        duels = duel(results, direct, results.named("gibbs"))
+        if len(duels := duels[duels.index.isin(in_setting)]):
             wins += len(having(duels, Outcome.WIN))
             losses += len(having(duels, Outcome.LOSS))
-            evidence.append(f"Of {results.scope(duels.index)}, against Gibbs it is {tally(duels)}.")
-        if len(chains(results)) > 1 and len(duels := duel(results, direct, chains(results))):
-            evidence.append(f"Against the best chain it is {tally(duels)}.")
+            evidence.append(f"Against Gibbs on {results.scope(duels.index)}, it is {tally(duels)}.")
+            if len(won := having(duels, Outcome.WIN)):
+                evidence.append(f"It is ahead on {results.scenario_list(won.index)}.")
     if not evidence:
         return _untested(claim, rule, "map")
     return Verdict(claim, rule, "map" if on_map else "headline", sentences(*evidence), _graded(wins, losses))
@@ -134,44 +148,46 @@ def _equivariant(results: Results) -> Verdict:
     return Verdict(claim, rule, "exactness", evidence, SUPPORTED if worst < EQUIVARIANCE_LIMIT else NOT_SUPPORTED)
 
 
-def _small_samples(results: Results) -> Verdict:
-    claim = "The MLE is poor in small samples, and flat-prior Bayes a worthy rival"
+def _small_samples(results: Results, column: str) -> pd.DataFrame:
+    rows = results.study("small_sample", f"{column}_se")
+    return rows[rows["n"] <= SMALL] if len(rows) else rows
+
+
+def _like_for_like(results: Results) -> Verdict:
+    claim = "In small samples, flat-prior Bayes is a worthy rival to the MLE, like for like"
     rule = (
-        f"At each n up to {SMALL}, an estimator beats the MLE if it does better on more simulated data sets than it "
-        "does worse, by two standard errors: in log score when both plug in, in log score when both integrate, and in "
-        "nearness to the truth. Supported: the flat prior wins and never loses. In part: it does both."
+        f"At each n up to {SMALL}, three comparisons: of log score when both plug in, of log score when both "
+        "integrate, and of nearness to the truth. One is won if the estimator does better on more simulated data sets "
+        "than it does worse, by two standard errors. Supported: the flat prior wins and never loses. In part: both."
     )
-    rows = results.study("small_sample", "nearness_gain_se")
-    if rows.empty or (rows := rows[rows["n"] <= SMALL]).empty:
+    if (rows := _small_samples(results, "nearness_gain")).empty:
         return _untested(claim, rule, "small_sample")
-    names = {"bayes-flat": "the flat prior", "firth": "Firth's estimate", "bayes-gaussian": "a Gaussian prior"}
-    evidence = [
-        f"Up to {rows['separated'].max():.0%} of samples have no MLE and no flat posterior; the rest are compared."
-    ]
-    for estimator, name in names.items():
-        if len(own := rows[rows["estimator"] == estimator]):
-            evidence.append(f"Of {counted(len(own), 'size')}, {name} {_record(_against_mle(own))}.")
-    for first in rows[rows["estimator"] == "bayes-flat"].nsmallest(1, "n").to_dict("records"):
-        if "integrated_gain" in first:
-            gains = (with_error(first[name], first[f"{name}_se"]) for name in ("plug_in_gain", "integrated_gain"))
-            evidence.append(f"At n = {first['n']} the flat prior's mean gains in log score are {listing(gains)}.")
-    flat = _against_mle(rows[rows["estimator"] == "bayes-flat"]).values()
-    verdict = _graded(sum(won for won, _ in flat), sum(lost for _, lost in flat))
-    return Verdict(claim, rule, "small_sample", sentences(*evidence), verdict)
+    evidence = []
+    for estimator, own in rows[rows["estimator"] != "mle"].groupby("estimator", sort=False):
+        names = {"bayes-flat": "The flat prior", "firth": "Firth's estimate"}
+        name = names.get(str(estimator)) or f"A Gaussian prior of sd {own['prior_sd'].iloc[0]:g}"
+        won, lost, played = _record(own, list(LIKE_WITH_LIKE))
+        evidence.append(f"{name} wins {won} and loses {lost} of {played}.")
+    evidence.append(f"Up to {rows['separated'].max():.0%} of samples have no MLE, and are left out.")
+    won, lost, _ = _record(rows[rows["estimator"] == "bayes-flat"], list(LIKE_WITH_LIKE))
+    return Verdict(claim, rule, "small_sample", sentences(*evidence), _graded(won, lost))
 
 
-def _against_mle(rows: pd.DataFrame) -> dict[str, tuple[int, int]]:
-    """How many sizes one estimator wins and loses, in each way of comparing that the table has."""
-    counts = {}
-    for column, way in LIKE_WITH_LIKE.items():
-        if column in rows:
-            reach = 2 * rows[f"{column}_se"]
-            counts[way] = int((rows[column] > reach).sum()), int((rows[column] < -reach).sum())
-    return counts
+def _against_the_plug_in(results: Results) -> Verdict:
+    claim = "In small samples, flat-prior Bayes predicts better than the plug-in MLE"
+    rule = (
+        f"At each n up to {SMALL}, the mean log score of the posterior predictive, less that of the MLE plugged in, "
+        "which is what users of the MLE have. Supported: above 0 by two standard errors somewhere, and below nowhere."
+    )
+    rows = _small_samples(results, "log_score_gain")
+    if rows.empty or (flat := rows[rows["estimator"] == "bayes-flat"]).empty:
+        return _untested(claim, rule, "small_sample")
+    gains = (f"{with_error(row.log_score_gain, row.log_score_gain_se)} at n = {row.n}" for row in flat.itertuples())
+    won, lost, _ = _record(flat, ["log_score_gain"])
+    return Verdict(claim, rule, "small_sample", f"Its gain is {listing(gains)}.", _graded(won, lost))
 
 
-def _record(counts: dict[str, tuple[int, int]]) -> str:
-    records = {way: f"wins {won} and loses {lost}" for way, (won, lost) in counts.items()}
-    if len(records) > 1 and len(set(records.values())) == 1:
-        return f"{next(iter(records.values()))} in each way"
-    return "; ".join(f"{record} {way}" for way, record in records.items())
+def _record(rows: pd.DataFrame, columns: list[str]) -> tuple[int, int, int]:
+    """How many of these gains over the MLE are won, lost and played. A column that the table lacks is passed over."""
+    scores = pd.concat([rows[name] / rows[f"{name}_se"] for name in columns if name in rows])
+    return int((scores > 2).sum()), int((scores < -2).sum()), len(scores)

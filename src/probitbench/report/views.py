@@ -1,9 +1,12 @@
-"""Other views of a run's results: a subset, another target, or only what was reached within the time limit."""
+"""Views of a run's results: a subset, another target, or only what was reached within the time limit."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
+from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
 from probitbench.benchmark.tables.target import target_row
 from probitbench.errors import InputError
 from probitbench.report.loading import results_of
@@ -12,6 +15,40 @@ from probitbench.report.results import Results
 _TARGETS = (10, 10**9)
 _BY_METHOD = ("summary", "curves", "methods", "marginals", "holdouts", "budget", "scaling", "calibration")
 _REFERENCE = "(reference)"  # in marginals.csv
+
+
+@dataclass(frozen=True)
+class Views:
+    """The views that a report is made from.
+
+    Problems that nobody tuned on test the findings of the other scenarios, so a run that has both keeps them apart.
+    """
+
+    whole: Results
+
+    @cached_property
+    def compared(self) -> Results:
+        """The scenarios that rankings, means and figures are of."""
+        return self._part(unseen=False) or self.whole
+
+    @cached_property
+    def unseen(self) -> Results | None:
+        return self._part(unseen=True)
+
+    @cached_property
+    def at_other_targets(self) -> dict[int, Results]:
+        """At a low accuracy, where set-up rules, and at a high one. Results without curves have neither."""
+        results = self.compared
+        targets = (LOW_TARGET, HIGH_TARGET) if results.by_curves else ()
+        return {each: at_target(results, each) for each in targets if not results.summary["target"].eq(each).all()}
+
+    def _part(self, unseen: bool) -> Results | None:
+        marks = self.whole.scenarios["unseen"]
+        if marks.nunique() < 2:
+            return None
+        names = list(marks.index[marks == unseen])
+        tables = {name: _rows(table, "scenario", names) for name, table in self.whole.stored.items()}
+        return results_of(tables, self.whole.provenance)
 
 
 def within_limit(results: Results) -> Results:

@@ -25,7 +25,7 @@ from probitbench.model.arrays import Array
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
-_DRAWS_A_GROUP = 2500  # the default draws can then use four threads, and a fork still makes 78 moves
+_DRAWS_A_GROUP = 2500  # the default draws can then use four threads
 _MOST_GROUPS = 16
 _MOST_COUPLED_GROUPS = 8  # the cost of a velocity grows with their number
 _LEAST_DRAWS_A_GROUP = 1250  # shorter forks would share too much of their common start

@@ -1,7 +1,10 @@
 // Sorting and filtering for the tables, and links that open what they point to.
 
 function firstNumber(text) {
-  return parseFloat(text.replace(/[≥,]/g, ""));
+  const power = text.match(/^10([⁰¹²³⁴-⁹]+)/);
+  // A power of ten may be too large for a number, so it sorts by its exponent, after all that are written out.
+  if (power) return 1e100 * Number(power[1].normalize("NFKD"));
+  return parseFloat(text.replace(/[≥≤≈,]/g, ""));
 }
 
 // Cells without a number go last, whichever way the column runs.

@@ -26,10 +26,10 @@ _ESTIMATORS = {
 }
 _GAUSSIANS = (("#AA4499", "s"), ("#332288", "D"), ("#CC6677", "v"), ("#88CCEE", "o"))  # a colour and marker for each sd
 _SMALL_PANELS = {  # column: title, and the level to mark
+    "log_score_gain": ("mean gain in log score, over the plug-in", 0),
     "plug_in_lead": ("lead in log score, both plug in", 0),
     "integrated_lead": ("lead in log score, both integrate", 0),
     "nearness_gain": ("lead in nearness to the truth", 0),
-    "median_error": ("median error of the coefficients", None),
     "coverage": ("coverage of 95% intervals", 0.95),
 }
 _MOMENTS = {"mean": Style("mean", INK, "o", "-"), "cov": Style("covariance", MUTED, "s", "--")}
@@ -60,9 +60,8 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
     def panel(column: str, axes: Axes) -> None:
         title, level = _SMALL_PANELS[column]
         is_lead = column in LIKE_WITH_LIKE
-        curves(axes, paired[paired["method"] != "mle"] if is_lead else paired, "n", column, styles, positive=False)
-        if level is not None:
-            axes.axhline(level, color=INK, linewidth=0.5)
+        curves(axes, paired if level else paired[paired["method"] != "mle"], "n", column, styles, positive=False)
+        axes.axhline(level, color=INK, linewidth=0.5)
         if is_lead:
             axes.set_ylim(-1, 1)
         finish(axes, title)
@@ -74,11 +73,12 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
         finish(axes, "data sets that are separated")
 
     first = sizes.iloc[0]
-    bayes = rows[rows["estimator"].isin(["bayes-flat", "bayes-gaussian"])]
+    bayes = rows[rows["estimator"].str.startswith("bayes")]
     caption = (
-        f"Estimators against the MLE, with p = {first['p']}, over {first['simulated']:,} simulated data sets for each "
-        "n. A lead is the share of data sets on which an estimator does better than the MLE, less the share on which "
-        f"it does worse. The Gaussian prior has sd {first['prior_sd']:g}. At n = {first['n']}, "
+        "Whether Bayes beats the MLE turns on the comparison, and on the prior; above the line, it does. The first "
+        "panel sets each estimator's own predictions against the plug-in MLE's. The next are like for like: a lead is "
+        "the share of data sets on which an estimator does better than the MLE, less the share on which it does worse. "
+        f"There are {first['simulated']:,} simulated data sets for each n, with p = {first['p']}. At n = {first['n']}, "
         f"{first['separated']:.0%} were separated; the curves use the rest, where all exist, which spares the MLE "
         "its worst cases. "
         f"{bayes['exact'].sum() / bayes['used'].sum():.0%} of the Bayesian fits used exact draws, and "

@@ -118,9 +118,9 @@ def _marginals(results: Results, ranking: Ranking, styles: Styles) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(3))
 
     caption = (
-        f"Posterior density of the first slope, from one run of each method, over the reference. The {len(shown)} "
-        f"scenarios run evenly from the best for {results.method_label(methods[0])} to its worst, by the error of its "
-        "mean. An axis spans 4 posterior sd each way, and a note gives any mass beyond."
+        "Each method's posterior density of the first slope should cover the grey one. It is from one run. "
+        f"The {len(shown)} scenarios run evenly from the best for {results.method_label(methods[0])} to its worst, by "
+        "the error of its mean. An axis spans 4 posterior sd each way, and a note gives any mass beyond."
     )
     return Figure(
         name="marginals",

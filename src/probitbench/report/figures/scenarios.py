@@ -1,14 +1,17 @@
 """Figures with a row for each scenario, in which a few methods stand side by side on one scale."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 from scipy.special import stdtrit
 
+from probitbench.report.equal_time import equal_time
 from probitbench.report.figures.cast import FEW, cast, family_leaders, front
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.marks import (
@@ -25,7 +28,7 @@ from probitbench.report.figures.marks import (
 from probitbench.report.figures.style import INK, Styles, logarithmic, shorten
 from probitbench.report.ranking import Ranking
 from probitbench.report.results import Results, cautions, ess_name
-from probitbench.report.text import TIMES, sentences
+from probitbench.report.text import TIMES, duration, sentences
 
 NAMES = ("headline", "ess_per_second", "accuracy", "moment_error", "covariance_error", "prediction")
 _ROWS_A_PAGE = 24
@@ -39,7 +42,7 @@ class Axis:
     column: str
     label: str
     mark: float | None = None  # a vertical line
-    log: bool = True
+    scale: Literal["log", "symlog", "share"] = "log"
 
 
 _SECONDS = Axis("seconds", "seconds for one fit")
@@ -52,6 +55,7 @@ class Sheet:
 
     results: Results
     styles: Styles
+    order: tuple[str, ...] = ("p", "n")  # the columns of scenarios.csv that sort the rows
 
     def figure(
         self, name: str, title: str, caption: str, methods: list[str], scales: Sequence[Axis], rows: pd.DataFrame
@@ -59,7 +63,7 @@ class Sheet:
         rows = rows[rows["method"].isin(methods)]
         scales = [scale for scale in scales if rows[scale.column].notna().any()] or scales[:1]
         about = self.results.scenarios.loc[rows["scenario"].unique()]
-        order = about.sort_values(["simulated", "p", "n"]).index.to_numpy()
+        order = about.sort_values(["simulated", *self.order]).index.to_numpy()
         pages = np.array_split(order, -(-len(order) // _ROWS_A_PAGE))
         row_height = max(0.2, min(0.07 * len(methods), _TALLEST_ROWS / len(pages[0])))
         marks = speed_keys(rows) if any(scale.column == "speed" for scale in scales) else []
@@ -87,7 +91,7 @@ class Sheet:
             own = rows[(rows["method"] == method) & rows["scenario"].isin(scenarios)]
             shift = 0.75 * ((place + 0.5) / len(methods) - 0.5)
             heights = [scenarios.index(scenario) + shift for scenario in own["scenario"]]
-            points(axes, own, scale.column, heights, self.styles[method], positive=scale.log)
+            points(axes, own, scale.column, heights, self.styles[method], positive=scale.scale == "log")
         if scale.mark is not None and rows[scale.column].notna().any():
             axes.axvline(scale.mark, color=INK, linewidth=0.5, zorder=1)
         banded_rows(axes, [self._row_label(scenario) for scenario in scenarios])
@@ -95,7 +99,10 @@ class Sheet:
         if rows[scale.column].isna().all():
             axes.set_xticks([])
             axes.text(0.5, 0.5, "No method has a value here.", transform=axes.transAxes, ha="center", va="center")
-        elif scale.log:
+        elif scale.scale == "share":
+            axes.set_xlim(-0.04, 1.04)
+            axes.xaxis.set_major_formatter(PercentFormatter(1))
+        elif scale.scale == "log":
             low, high = limits(rows, scale.column)
             axes.set_xscale("log")
             axes.set_xlim(min(low, (scale.mark or low * 2) / 2), max(high, (scale.mark or high / 2) * 2))
@@ -140,7 +147,10 @@ def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iter
         defined,
     )
     methods = choose(front(results, ranking), "mean_error")
-    yield figure("headline", "The comparison at a glance", caption, methods, [accuracy, speed, _MEAN], rows=rated)
+    if len(equal := equal_time(results)):
+        yield _at_equal_time(results, styles, equal)
+    else:
+        yield figure("headline", "The comparison at a glance", caption, methods, [accuracy, speed, _MEAN], rows=rated)
 
     leaders = [name for name in family_leaders(results, ranking) if name not in results.named("direct")]
     methods = choose([*leaders[:5], *results.named("gibbs", "direct")], speed.column, 7) or methods
@@ -175,6 +185,33 @@ def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iter
         yield from _prediction(Sheet(results, styles), ranking, choose(wanted, "log_score"))
 
 
+def _at_equal_time(results: Results, styles: Styles, table: pd.DataFrame) -> Figure:
+    rows = table.rename(columns=lambda name: name.replace("ess_strict_per_second", "rate"))
+    rows = rows.assign(bound=rows["ess_strict_is_bound"]).drop(columns="status")
+    seconds = rows.dropna(subset="rate")["cpu_seconds"]
+    by_divergence = "direct_divergence" in results.scenarios
+    caption = sentences(
+        "The paper's sampler against Gibbs and the MLE. On each data set the samplers have the same CPU time, the "
+        f"longest at which both were measured ({duration(seconds.min())} to {duration(seconds.max())}). The MLE gains "
+        "nothing from time, so it has no rate. A marginal's accuracy is its overlap with the true one. Bars are 95% "
+        "intervals.",
+        "Rows run from the least divergence D to the most." * by_divergence,
+    )
+    scales = [
+        Axis("marginal_accuracy", "accuracy of the marginals", scale="share"),
+        Axis("rate", "strict ESS a second"),
+        Axis("mean_error", "error of the mean (posterior sd)"),
+    ]
+    sheet = Sheet(results, styles, ("direct_divergence",)) if by_divergence else Sheet(results, styles)
+    methods = [
+        name
+        for name in (*results.where("own"), *results.named("direct", "gibbs", "mle"))
+        if name in set(rows["method"])
+    ]
+    figure = sheet.figure("headline", "The paper's three contestants at equal time", caption, methods, scales, rows)
+    return replace(figure, source="equal_time.csv")
+
+
 def _prediction(sheet: Sheet, ranking: Ranking, methods: list[str]) -> Iterator[Figure]:
     results = sheet.results
     counts = results.summary.groupby("method")["log_score"].count()
@@ -189,7 +226,7 @@ def _prediction(sheet: Sheet, ranking: Ranking, methods: list[str]) -> Iterator[
         f"95% t intervals, drawn where there are {_LEAST_SPLITS} splits or more. The scale is linear within "
         f"{_LINEAR_WITHIN} of 0, and logarithmic beyond."
     )
-    scale = Axis("gap", f"log score, less that of {shorten(name, 20)}", mark=0, log=False)
+    scale = Axis("gap", f"log score, less that of {shorten(name, 20)}", mark=0, scale="symlog")
     yield sheet.figure("prediction", "Held-out prediction", caption, methods, [scale], gaps)
 
 

@@ -1,0 +1,114 @@
+"""The figure of the law of the collapse: what real data need, and the error that too few proposals leave."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from probitbench.benchmark.studies.collapse import REAL
+from probitbench.report import law
+from probitbench.report.figures.layout import Figure, Panel
+from probitbench.report.figures.style import FAINT, INK, MUTED, Style, logarithmic, shorten
+from probitbench.report.results import Results
+from probitbench.report.text import counted, power_of_ten, sentences
+
+NAMES = ("collapse",)
+_FAMILIES = {
+    REAL: Style("real data", "#D55E00", "o", ""),
+    "ordinary": Style("simulated: ordinary", "#0072B2", "s", ""),
+    "tight prior": Style("tight prior", "#009E73", "^", ""),
+    "counts": Style("counts", "#CC79A7", "D", ""),
+    "rare events": Style("rare events", "#E69F00", "v", ""),
+    "wide": Style("wide", "#555555", "x", ""),
+}
+_SMALL: dict[str, Any] = {"markersize": 2.6, "markeredgewidth": 0.5}
+_LINEAR_WITHIN = 10  # of 0, on the scale of log(proposals) - D
+_NAMED = 7  # data sets
+_LEAST_EXPONENT = 0.5  # that the axis shows
+
+
+def collapse_figures(results: Results) -> Iterator[Figure]:
+    """Only for a run that has the paper's sampler, on a scenario or in this study."""
+    needs, errors = law.needs(results), law.errors(results)
+    panels: list[Panel] = []
+    caption = ["The paper's sampler needs about exp(D) proposals, for D the divergence of the posterior from them."]
+    if len(needs) and (results.named("direct") or len(errors)):
+        panels.append(partial(_needs_panel, needs))
+        caption.append(
+            f"The first panel gives that number for {counted(len(needs), 'real data set')}. Its axis is logarithmic "
+            "twice over, and only the shaded strip is within reach."
+        )
+    legend = []
+    if len(errors):
+        panels.append(partial(_errors_panel, errors))
+        caption += [
+            "The last panel has a point for each data set and number of proposals: the length of the error of the "
+            f"posterior mean, as a root mean square over runs. Its axis is linear within {_LINEAR_WITHIN} of 0.",
+            law.law_text(errors),
+        ]
+        legend = [style.key() for family, style in _FAMILIES.items() if family in set(errors["family"])]
+        legend.append(Line2D([], [], color=INK, label="median"))
+    if panels:
+        yield Figure(
+            name="collapse",
+            title="One number predicts the collapse",
+            caption=sentences(*caption),
+            source="collapse.csv and scenarios.csv" if len(errors) else "scenarios.csv",
+            panels=panels,
+            height=2.7,
+            columns=(2, 1),
+            legend=legend,
+        )
+
+
+def _needs_panel(table: pd.DataFrame, axes: Axes) -> None:
+    style = _FAMILIES[REAL]
+    exponents = table["exponent"].clip(lower=_LEAST_EXPONENT)
+    axes.plot(table["trials"], exponents, gid=style.label, clip_on=False, **style.look())
+    axes.axhspan(_LEAST_EXPONENT, law.AFFORDABLE, color=FAINT, linewidth=0, zorder=0)
+    axes.set_yscale("log")
+    axes.set_ylim(_LEAST_EXPONENT, max(2 * exponents.max(), 20))
+    logarithmic(axes, "x")
+    axes.set_xlim(table["trials"].min() / 2, table["trials"].max() * 6)
+    ticks = [each for each in (1, law.AFFORDABLE, *10 ** np.arange(2, 9)) if each < axes.get_ylim()[1]]
+    axes.set_yticks(ticks, [power_of_ten(each) for each in ticks])
+    axes.minorticks_off()
+    for place in _to_name(table):
+        at = table["trials"].iloc[place], exponents.iloc[place]
+        name = shorten(str(table.index[place]), 16)
+        axes.annotate(name, at, xytext=(4, -1), textcoords="offset points", fontsize=6.5, va="top")
+    axes.text(0.98, 0.03, "under a million", transform=axes.transAxes, ha="right", color=MUTED)
+    axes.set(xlabel="observations", ylabel="proposals for one effective draw", title="What real data need")
+
+
+def _to_name(table: pd.DataFrame) -> list[int]:
+    """The places of a few points on the cloud's lower right edge, where a name covers no other point."""
+    x, y = np.log(table["trials"].to_numpy(float)), np.log(table["exponent"].clip(lower=_LEAST_EXPONENT).to_numpy())
+    chosen: list[int] = []
+    for place in range(len(table)):
+        covered = (x > x[place]) & (x < x[place] + 2) & (y < y[place] + 0.1) & (y > y[place] - 0.6)
+        if not covered.any() and (not chosen or y[place] > y[chosen[-1]] + 0.5):
+            chosen.append(place)
+    return [chosen[each] for each in np.unique(np.linspace(0, len(chosen) - 1, _NAMED).round().astype(int))]
+
+
+def _errors_panel(rows: pd.DataFrame, axes: Axes) -> None:
+    for family, style in reversed(_FAMILIES.items()):
+        if len(own := rows[rows["family"] == family]):
+            axes.plot(own["surplus"], own["whitened_error"], gid=style.label, **style.look(**_SMALL))
+    curve = law.median_curve(rows)
+    axes.plot(curve["surplus"], curve["whitened_error"], color=INK, linewidth=0.9)
+    axes.axvline(0, color=MUTED, linewidth=0.5, zorder=1)
+    axes.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=2)
+    least = min(rows["surplus"].min(), -_LINEAR_WITHIN)
+    ticks = [each for each in (-10_000, -100, -10, -5, 0, 5, 10) if each >= least]
+    axes.set_xticks(ticks, [f"{each:,}".replace("-", "\N{MINUS SIGN}") for each in ticks])
+    axes.set_xlim(1.5 * least, max(1.5 * rows["surplus"].max(), _LINEAR_WITHIN))
+    logarithmic(axes, "y", most=7)
+    axes.minorticks_off()
+    axes.set(xlabel="log(proposals) \N{MINUS SIGN} D", ylabel="error of the mean (posterior sd)")
+    axes.set_title("What too few proposals cost")
