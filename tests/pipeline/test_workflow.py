@@ -107,7 +107,7 @@ SMALL += "scenarios: [{name: s, synthetic: {n: 30, p: 2}}]\n"
 
 def test_no_record_is_stale_or_lost(tmp_path):
     folder = project(tmp_path / "run", SMALL % "gibbs, laplace")
-    done = run(*SNAKEMAKE, cwd=folder)
+    done = run(*SNAKEMAKE, "--max-jobs-per-timespan", "1/1h", cwd=folder)  # it would stall if its limiter were on
     assert len((done.stdout + done.stderr).splitlines()) < 30 and done.stdout.count("Measured here: 2 rows") == 2
     shutil.rmtree(folder / ".snakemake")
     assert planned(folder) == set()

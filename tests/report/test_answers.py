@@ -125,6 +125,7 @@ def test_each_shape_gets_its_fastest_sampler_with_its_time():
     results = made_up(rows, about)
     (answer,) = answers.which_to_use(results)
     small, wide = (point.partition(": ")[2] for point in answer.points)
+    assert "Radial rejection" in small  # a name is explained where it first appears
     assert small.startswith("radial") and numbers_in(small) == [2, 1.7, 2.4] and " ms" in small
     assert wide.startswith("hmc") and numbers_in(wide) == [3, 2.5, 3.6]
     (figure,) = choosing_figures(results, [], [], styles_of(results.methods))
@@ -155,3 +156,10 @@ def test_the_published_headline_is_the_table_at_equal_time():
     _, rates, errors = (marks(axes) for axes in few.plot("headline").axes)
     assert set(errors) == {"direct", "gibbs", "mle"} and set(rates) == {"direct", "gibbs"}
     assert rungs["mean_error"].min() <= errors["direct"][1, 0] <= rungs["mean_error"].max()
+
+
+def test_a_lead_is_not_taken_over_a_slow_program_when_a_bounded_one_may_be_faster():
+    rows = [timed_row("a", "auto", 1), timed_row("a", "stan", 500), timed_row("a", "mams", 20, "bound")]
+    results = made_up(rows, curves={"scenario": [], "method": []})
+    first = leads(Views(results), "auto")[0].ratio
+    assert first.value == pytest.approx(20) and first.at_least

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.report import law
-from probitbench.report.advice import near_tie, shapes, standings
+from probitbench.report.advice import Shape, near_tie, shapes, standings
 from probitbench.report.comparisons import duel
 from probitbench.report.findings import Finding
 from probitbench.report.leads import Lead
@@ -113,7 +113,7 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
     data = counted(len(pairs), "real data set" if is_real else "simulated data set")
     condition = "at the budgets that they ran" if equal.empty else "given equal time"
     counts = [f"Gibbs on {_worse(pairs)}"]
-    counts += [f"the MLE on {_worse(both)}" for mle in results.named("mle") if len(both := _paired(rows, direct, mle))]
+    counts += [f"the MLE, where that exists, on {_worse(both)}" for mle in results.named("mle") if len(both := _paired(rows, direct, mle))]
     text = (
         f"{opening}: {condition} on {data}, it has {ratio} the ESS a second of the paper's sampler. In both the "
         f"accuracy of its marginals and the error of its mean, the paper's sampler is behind {listing(counts)}."
@@ -135,27 +135,34 @@ def which_to_use(results: Results) -> Iterator[Finding]:
     samplers = results.where("sampler")
     if len(samplers) < 2 or not (found := shapes(results)):
         return
-    text = "The fastest for each shape of data is below."
+    text = "Below is the fastest for each shape of data."
     for auto in results.named("auto"):
         if (ratio := mean_ratio(duel(results, auto, samplers))) is not None:
             text = (
                 f"If in doubt, {results.method_label(auto)}, which takes {ratio.inverse()} as long as the fastest "
-                "other sampler on each data set. To name one yourself:"
+                "other sampler on each data set. Below is the fastest for each shape of data."
             )
-    points = []
-    for shape in found:
-        table = standings(shape.candidates)
-        best = table.iloc[0]
-        speeds = best[["speed", "speed_high", "speed_low"]].to_numpy(float)
-        if len(targets := shape.candidates["target"].dropna().unique()) == 1:
-            value, low, high = map(duration, targets[0] / speeds)
-        else:
-            value, high, low = map(number, speeds)
-            value += " ESS a second"
-        interval = f" ({low} to {high})" * bool(np.isfinite(speeds).all())
-        tie = "".join(f"; {results.method_label(rival)} is as good" for rival in near_tie(table))
-        points.append(f"{shape.name}: {results.method_label(str(best.name))}, {value}{interval}{tie}.")
+    winners = [standings(shape.candidates).index[0] for shape in found]
+    points = (_pick(results, shape, describe=winners.index(winners[place]) == place) for place, shape in enumerate(found))
     yield Finding("Which sampler should I use for my data?", text, ("shapes",), tuple(points))
+
+
+def _pick(results: Results, shape: Shape, describe: bool) -> str:
+    """A shape's fastest sampler, with its time to the target, or else with its speed."""
+    table = standings(shape.candidates)
+    method = str(table.index[0])
+    speeds = table.loc[method, ["speed", "speed_high", "speed_low"]].to_numpy(float)
+    if len(targets := shape.candidates["target"].dropna().unique()) == 1:
+        value, low, high = map(duration, targets[0] / speeds)
+        measure = f"in {value}"
+    else:
+        value, high, low = map(number, speeds)
+        measure = f"at an ESS of {value} a second"
+    interval = f" ({low} to {high})" * bool(np.isfinite(speeds).all())
+    description = results.methods.loc[method, "description"]
+    name = results.method_label(method) + f" ({description})" * bool(describe and description)
+    tie = "".join(f"; {results.method_label(rival)} is as good" for rival in near_tie(table))
+    return f"{shape.name}: {name}, {measure}{interval}{tie}."
 
 
 def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[Lead]) -> Iterator[Finding]:
@@ -169,7 +176,7 @@ def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[
         f"{results.program_label(quoted.program)} takes {quoted.mean} as long as {ours} to be as accurate.",
         f"The others' factors are {listing(others)}." if others else "",
     )
-    points = [f"Timed on {results.processor_text}. Our samplers gain more than theirs from wide vector units."]
+    points = [f"Timed on {results.processor_text}. Our samplers are slower on a processor with narrower vectors."]
     if leads:
         first, *limits = leads
         but = f" That lead is {listing(f'{each.ratio} {each.where}' for each in limits)}." if limits else ""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from probitbench.report.comparisons import duel
 from probitbench.report.ratios import Ratio, mean_ratio
 from probitbench.report.results import Results
@@ -31,4 +33,9 @@ def leads(views: Views, ours: str) -> list[Lead]:
 
 
 def _over_the_fastest(results: Results, method: str) -> Ratio | None:
-    return mean_ratio(duel(results, method, results.where("family == 'outside'")))
+    """A program that is known only by a bound counts as if it were that fast, so that no lead is overstated."""
+    duels = [duel(results, method, [program]) for program in results.where("family == 'outside'")]
+    if not (timed := [each.dropna(subset="ratio") for each in duels if each["ratio"].notna().any()]):
+        return None
+    ordered = pd.concat(timed).sort_values("ratio", kind="stable")
+    return mean_ratio(ordered[~ordered.index.duplicated()].sort_index())

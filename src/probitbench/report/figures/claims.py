@@ -75,7 +75,7 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
     first = sizes.iloc[0]
     bayes = rows[rows["estimator"].str.startswith("bayes")]
     caption = (
-        "Whether Bayes beats the MLE turns on the comparison, and on the prior; above the line, it does. The first "
+        "Whether Bayes beats the MLE turns on the comparison, and on the prior: it does above 0. The first "
         "panel sets each estimator's own predictions against the plug-in MLE's. The next are like for like: a lead is "
         "the share of data sets on which an estimator does better than the MLE, less the share on which it does worse. "
         f"There are {first['simulated']:,} simulated data sets for each n, with p = {first['p']}. At n = {first['n']}, "

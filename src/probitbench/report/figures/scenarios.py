@@ -189,12 +189,16 @@ def _at_equal_time(results: Results, styles: Styles, table: pd.DataFrame) -> Fig
     rows = table.rename(columns=lambda name: name.replace("ess_strict_per_second", "rate"))
     rows = rows.assign(bound=rows["ess_strict_is_bound"]).drop(columns="status")
     seconds = rows.dropna(subset="rate")["cpu_seconds"]
+    errors = rows.pivot(index="scenario", columns="method", values="mean_error")
+    direct, gibbs = results.named("direct", "gibbs")
+    behind = errors[direct] > errors[gibbs]
     by_divergence = "direct_divergence" in results.scenarios
     caption = sentences(
-        "The paper's sampler against Gibbs and the MLE. On each data set the samplers have the same CPU time, the "
-        f"longest at which both were measured ({duration(seconds.min())} to {duration(seconds.max())}). The MLE gains "
-        "nothing from time, so it has no rate. A marginal's accuracy is its overlap with the true one. Bars are 95% "
-        "intervals.",
+        f"Given the same CPU time, the paper's sampler has a larger error than Gibbs on {behind.sum()} of "
+        f"{len(behind)} data sets. That time is the longest at which both were measured ({duration(seconds.min())} to "
+        f"{duration(seconds.max())}). A collapsed sampler's ESS does not grow, so its rate falls the longer it runs. "
+        "The MLE gains nothing from time, so it has no rate, and it is absent where it does not exist. A marginal's "
+        "accuracy is its overlap with the true one. Bars are 95% intervals.",
         "Rows run from the least divergence D to the most." * by_divergence,
     )
     scales = [
