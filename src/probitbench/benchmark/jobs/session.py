@@ -27,10 +27,6 @@ class Session:
         self._console = Console()
         if workflow.is_main_process and not (workflow.dryrun or workflow.output_settings.verbose):
             self._console.take_over(show_progress=not workflow.output_settings.quiet)
-        if not workflow.non_local_exec and workflow.scheduling_settings is not None:
-            # Under a limit on the rate of jobs, each finished job adds a timer that wakes the scheduler every second
-            # from then on. After a few hundred it fills a core, beside the fits that are being timed.
-            workflow.scheduling_settings.max_jobs_per_timespan = None
         try:
             ownership.check_system()
             self.plan = make_plan(_config_file(workflow), workflow.config_settings.config)
@@ -82,6 +78,10 @@ class Session:
             self._lock = ownership.take_folder()
         except InputError as error:
             sys.exit(str(error))
+        if not self._workflow.non_local_exec:
+            # Under a limit on the rate of jobs, each finished job adds a timer that wakes the scheduler every second
+            # from then on. After a few hundred it fills a core, beside the fits that are being timed.
+            self._workflow.scheduler.job_rate_limiter = None
         damaged = [output for output, state in self._states.items() if state is State.DAMAGED]
         for reference in Path(paths.REFERENCE_STORE).glob("*.npz"):
             if not is_whole(reference):
