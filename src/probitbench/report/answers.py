@@ -113,7 +113,11 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
     data = counted(len(pairs), "real data set" if is_real else "simulated data set")
     condition = "at the budgets that they ran" if equal.empty else "given equal time"
     counts = [f"Gibbs on {_worse(pairs)}"]
-    counts += [f"the MLE, where that exists, on {_worse(both)}" for mle in results.named("mle") if len(both := _paired(rows, direct, mle))]
+    counts += [
+        f"the MLE, where that exists, on {_worse(both)}"
+        for mle in results.named("mle")
+        if len(both := _paired(rows, direct, mle))
+    ]
     text = (
         f"{opening}: {condition} on {data}, it has {ratio} the ESS a second of the paper's sampler. In both the "
         f"accuracy of its marginals and the error of its mean, the paper's sampler is behind {listing(counts)}."
@@ -143,7 +147,9 @@ def which_to_use(results: Results) -> Iterator[Finding]:
                 "other sampler on each data set. Below is the fastest for each shape of data."
             )
     winners = [standings(shape.candidates).index[0] for shape in found]
-    points = (_pick(results, shape, describe=winners.index(winners[place]) == place) for place, shape in enumerate(found))
+    points = (
+        _pick(results, shape, describe=winners.index(winners[place]) == place) for place, shape in enumerate(found)
+    )
     yield Finding("Which sampler should I use for my data?", text, ("shapes",), tuple(points))
 
 
