@@ -54,7 +54,7 @@ scenarios:
   - { name: menarche, problem: menarche }
   - { name: iris, problem: iris, holdouts: 5 }
   - { name: correlated, label: correlated columns, synthetic: { n: 200, p: 10, correlation: 0.8, scale: 100 } }
-  - { name: pima, problem: pima-532, holdouts: 5 }
+  - { name: pima, label: Pima diabetes, problem: pima-532, holdouts: 5 }
   - { name: mroz, problem: mroz, holdouts: 5 }
   - { name: fair, problem: fair }
   - { name: default, problem: default, time_limit: 5 }

@@ -29,6 +29,7 @@ from probitbench.report.figures.style import INK, Styles, logarithmic, shorten
 from probitbench.report.ranking import Ranking
 from probitbench.report.results import Results, cautions, ess_name
 from probitbench.report.text import TIMES, duration, sentences
+from probitbench.scoring.intervals import Z
 
 NAMES = ("headline", "ess_per_second", "accuracy", "moment_error", "covariance_error", "prediction")
 _ROWS_A_PAGE = 24
@@ -120,7 +121,7 @@ class Sheet:
 
 
 def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterator[Figure]:
-    summary = results.summary
+    summary = _with_clock_times(results)
     figure = partial(Sheet(results, styles).figure, rows=summary)
     choose = partial(cast, results, ranking)
     ess = ess_name(summary)
@@ -183,6 +184,19 @@ def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iter
     if summary["log_score"].notna().any():
         wanted = [*front(results, ranking), *approximate[:1]]
         yield from _prediction(Sheet(results, styles), ranking, choose(wanted, "log_score"))
+
+
+def _with_clock_times(results: Results) -> pd.DataFrame:
+    """The summary. Where there are curves, a fit's seconds are the clock's, which are far sharper than the wall's."""
+    if not results.by_curves or (rungs := results.study("curves", "cpu_seconds")).empty:
+        return results.summary
+    keys = ["scenario", "method", "budget"]
+    clocked = results.summary[keys].merge(rungs, on=keys, how="left").set_axis(results.summary.index)
+    reach = np.exp(Z * np.hypot(clocked["cpu_seconds_se"] / clocked["cpu_seconds"], clocked["clock_doubt"]))
+    ends = {"seconds": 1, "seconds_low": 1 / reach, "seconds_high": reach}
+    return results.summary.assign(
+        **{name: (clocked["cpu_seconds"] * factor).fillna(results.summary[name]) for name, factor in ends.items()}
+    )
 
 
 def _at_equal_time(results: Results, styles: Styles, table: pd.DataFrame) -> Figure:
