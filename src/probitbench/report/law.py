@@ -84,9 +84,10 @@ def law_text(rows: pd.DataFrame) -> str:
     departures = rows.groupby("family")["departure"].median()
     family = np.log(departures).abs().idxmax()
     factor = usable_factor(rows)
+    signed = f"{correlation:.2f}".replace("-", "\N{MINUS SIGN}")
     return sentences(
         f"Over {rows['data'].nunique()} data sets, the error of the paper's sampler has a rank correlation of "
-        f"{correlation:.2f} with log(proposals) \N{MINUS SIGN} D.",
+        f"{signed} with log(proposals) \N{MINUS SIGN} D.",
         f"An error of {USABLE_ERROR} posterior sd takes about {number(factor, 1)} times exp(D) proposals."
         if factor
         else "",

@@ -205,6 +205,7 @@ def cautions(rows: pd.DataFrame, timed: bool = False, marked: bool = True) -> st
     machines = rows.get("machine", rows.get("processor", pd.Series()))
     if timed and len(kinds := sorted(set(machines.dropna()) - {""})) > 1:
         notes.append(f"‡ These timings come from different processors and do not compare: {'; '.join(kinds)}.")
-    if timed and "clocks_disagree" in rows and (count := int(flag(rows["clocks_disagree"]).sum())):
+    on_the_wall = "time_to_target" not in rows or rows["target"].isna().any()  # else the times are the clock's
+    if timed and on_the_wall and "clocks_disagree" in rows and (count := int(flag(rows["clocks_disagree"]).sum())):
         notes.append(f"In {count} of {len(rows)} rows wall and CPU time disagree (clocks_disagree in the CSV).")
     return " ".join(notes)

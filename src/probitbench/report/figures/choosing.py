@@ -110,7 +110,7 @@ def _lead(results: Results, ours: str, leads: Sequence[Lead]) -> Figure:
     rows = [(textwrap.fill(each.where, 24), each.ratio, MUTED) for each in leads]
     caption = sentences(
         f"The speed of {results.method_label(ours)} over that of the fastest outside program on each data set. The "
-        f"first row is by {results.speed_text}, and each other changes one thing. The lead is least {least.where}, "
+        f"first row is by {results.speed_text}, and each other changes one thing. It is smallest {least.where}, "
         f"where it is {least.ratio}. Left of the line, an outside program is faster.",
         _BOUND_NOTE * any(each.ratio.at_least for each in leads),
         cautions(results.summary, timed=True, marked=False),
