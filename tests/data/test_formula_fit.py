@@ -47,7 +47,7 @@ def random_formula(rng):
 
 @pytest.fixture
 def through_patsy(monkeypatch):
-    """statsmodels can also use formulaic, which would be no independent witness."""
+    """statsmodels can also use formulaic, which would be no independent check."""
     if hasattr(sm.formula, "options"):
         monkeypatch.setattr(sm.formula.options, "formula_engine", "patsy")
 

@@ -20,8 +20,8 @@ from probitbench.scoring.reference.hamiltonian import SplitHamiltonian
 from probitbench.scoring.reference.latent import LatentGibbs, LatentModel
 from probitbench.scoring.reference.projection import make_projection
 from probitbench.scoring.reference.store import load_reference, reference_key, save_reference
+from probitbench.scoring.reference.tally import Tally
 from probitbench.scoring.reference.target import make_target
-from probitbench.scoring.reference.testimony import Testimony as Heard
 from probitbench.scoring.reference.whitening import whitened
 from probitbench.scoring.scores import posterior_scores
 
@@ -82,25 +82,25 @@ def test_the_chains_are_right_and_state_their_errors_honestly(chains):
     problem, law = orthogonal(40, 40, 5)
     rng = np.random.default_rng(0)
     target = whitened(make_target(problem))
-    witness = chains(target, rng)
-    projection = make_projection(problem.X, target, list(witness.draw(64)), rng)
-    heard = Heard(witness, projection, rng)
-    heard.extend(20_000)
-    found = heard.findings
+    sampler = chains(target, rng)
+    projection = make_projection(problem.X, target, list(sampler.draw(64)), rng)
+    tally = Tally(sampler, projection, rng)
+    tally.extend(20_000)
+    found = tally.estimates
     true_means = (law.mean() - projection.functions.centre[:40]) / projection.functions.scale[:40]
     z = (found.yardstick.mean[:40] - true_means) / found.errors[0, :40]
     assert 0.6 < np.sqrt(np.mean(z**2)) < 1.5
-    assert found.worth > 2000
+    assert found.ess > 2000
 
 
 def test_exact_draws_are_worth_their_number():
     problem, _ = orthogonal(20, 20, 1)
     rng = np.random.default_rng(0)
     target = whitened(make_target(problem))
-    witness = Compiled("tilting", problem, target, rng)
-    heard = Heard(witness, make_projection(problem.X, target, list(witness.draw(128)), rng), rng)
-    heard.extend(32_000)
-    assert heard.findings.worth == pytest.approx(32_000, rel=0.2)
+    sampler = Compiled("tilting", problem, target, rng)
+    tally = Tally(sampler, make_projection(problem.X, target, list(sampler.draw(128)), rng), rng)
+    tally.extend(32_000)
+    assert tally.estimates.ess == pytest.approx(32_000, rel=0.2)
 
 
 def test_walls_too_sharp_for_gradients_are_certified():
@@ -137,19 +137,19 @@ def test_it_runs_on_to_the_worths_asked_for():
 def test_a_planted_disagreement_certifies_nothing(monkeypatch, spoil):
     honest = Compiled.draw
 
-    def spoiled(witness, size):
-        return (batch._replace(points=spoil(batch.points)) for batch in honest(witness, size))
+    def spoiled(sampler, size):
+        return (batch._replace(points=spoil(batch.points)) for batch in honest(sampler, size))
 
     monkeypatch.setattr(Compiled, "draw", spoiled)
     assert not reference_of(make_problem(*data("weak"))).certified
 
 
 def test_a_check_too_vague_to_disagree_certifies_nothing(monkeypatch):
-    monkeypatch.setattr(certify, "_LEAST_WORTH", 1e9)
+    monkeypatch.setattr(certify, "_LEAST_ESS", 1e9)
     assert not reference_of(make_problem(*data("weak")), effort=0.001).certified
 
 
-def test_the_numpy_witnesses_share_no_kernel_or_method():
+def test_the_numpy_samplers_share_no_kernel_or_method():
     modules = [f"probitbench.scoring.reference.{name}" for name in ("hamiltonian", "latent", "weighted", "whitening")]
     assert not [name for name in imported(*modules) if ".kernels" in name or ".methods" in name]
 

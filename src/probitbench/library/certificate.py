@@ -7,8 +7,8 @@ from scipy.special import stdtrit
 
 from probitbench.library import catalogue
 from probitbench.scoring.reference.certify import make_reference
+from probitbench.scoring.reference.sampler import STREAMS
 from probitbench.scoring.reference.value import Reference
-from probitbench.scoring.reference.witness import STREAMS
 
 SHIPPED_SEED = 0
 CHECK_SHARE = 0.1  # of the worth that a reference must have, the share that its check must have

@@ -1,6 +1,6 @@
-"""A reference posterior: the sharper of two witnesses, certified if they agree.
+"""A reference posterior: the sharper of two samplers, certified if they agree.
 
-The first witness is written in NumPy and SciPy, and shares no code with any method. The second is one of
+The first sampler is written in NumPy and SciPy, and shares no code with any method. The second is one of
 our compiled samplers. docs/scoring.md says which serves where.
 """
 
@@ -17,23 +17,23 @@ from probitbench.scoring.reference.compiled import Compiled
 from probitbench.scoring.reference.hamiltonian import SplitHamiltonian
 from probitbench.scoring.reference.latent import LatentGibbs, LatentModel
 from probitbench.scoring.reference.projection import Projection, make_projection
+from probitbench.scoring.reference.sampler import STREAMS, ReferenceSampler
+from probitbench.scoring.reference.tally import Estimates, Tally, Weights
 from probitbench.scoring.reference.target import Target, make_target
-from probitbench.scoring.reference.testimony import Findings, Testimony, Weights
 from probitbench.scoring.reference.value import Reference, Shape
 from probitbench.scoring.reference.weighted import SobolImportance, best_importance
 from probitbench.scoring.reference.whitening import whitened
-from probitbench.scoring.reference.witness import STREAMS, Witness
 
 MOST_COLUMNS_FOR_COVARIANCE = 1200
-_BUDGET = 2e9  # nominal nanoseconds for each witness, at an effort of 1
-_LEAST_WORTH = 400  # an error of 0.05 sd; agreement with anything vaguer certifies nothing
-_SAFE_WORTH = 1000  # even the least effort goes on until here
-_MOST_DRAWS_PER_WORTH = 300  # a witness that needs more is not mixing, and is stopped
+_BUDGET = 2e9  # nominal nanoseconds for each sampler, at an effort of 1
+_LEAST_ESS = 400  # an error of 0.05 sd; agreement with anything vaguer certifies nothing
+_SAFE_ESS = 1000  # even the least effort goes on until here
+_MOST_DRAWS_PER_ESS = 300  # a sampler that needs more is not mixing, and is stopped
 _UNEVEN = 10  # a check worth this many times less than the reference gets more work
 _OVERSHOOT = 1.1
-_MOST_GROWTH = 15  # in one extension, since a short run knows its worth only roughly
+_MOST_GROWTH = 15  # in one extension, since a short run knows its ESS only roughly
 _LEAST_EFFICIENCY = 0.3  # of weights; below it a chain is cheaper, and its errors are safer
-_LEAST_WORTH_PER_DRAW = 0.3  # the same, after a run long enough to meet the weights' tail
+_LEAST_ESS_PER_DRAW = 0.3  # the same, after a run long enough to meet the weights' tail
 _FEW_TRIALS = 100  # up to here exact draws may serve even where weights do not
 _LEAST_EVIDENCE_EFFICIENCY = 0.005
 _LEAST_DRAWS = 64 * STREAMS
@@ -60,7 +60,7 @@ def make_reference(
         Work is in proportion to it, above the floor that a certificate needs.
     worth, check_worth : float
         After that work, go on until the reference and its check are worth so many independent draws. A
-        witness that does not mix is stopped short, so read the worths of the result.
+        sampler that does not mix is stopped short, so read the worths of the result.
 
     Returns
     -------
@@ -78,25 +78,25 @@ def make_reference(
         target = whitened(make_target(problem))
         latent = LatentModel(target) if _trials_per_column(target) <= _LATENT_TRIALS_PER_COLUMN else None
         importance = best_importance(target, latent, rng)
-        witness = importance if importance.efficiency >= _LEAST_EFFICIENCY else _own_chains(target, latent, rng)
+        sampler = importance if importance.efficiency >= _LEAST_EFFICIENCY else _own_chains(target, latent, rng)
 
-        pilot_draws = np.clip(max(budget / witness.cost, worth) / 8, _LEAST_DRAWS, _MOST_PILOT_DRAWS)
-        pilot = list(witness.draw(int(max(pilot_draws, 4 * target.k)) // STREAMS))
+        pilot_draws = np.clip(max(budget / sampler.cost, worth) / 8, _LEAST_DRAWS, _MOST_PILOT_DRAWS)
+        pilot = list(sampler.draw(int(max(pilot_draws, 4 * target.k)) // STREAMS))
         projection = make_projection(problem.X, target, pilot, rng)
-        first = Testimony(witness, projection, rng)
-        first.hear(pilot)
+        first = Tally(sampler, projection, rng)
+        first.add(pilot)
         _spend(first, budget)
-        weights = first.weights if witness is importance else _evidence_weights(importance, budget)
+        weights = first.weights if sampler is importance else _evidence_weights(importance, budget)
 
-        # A witness gives way only if it is too vague, and never because it disagrees.
-        if witness is importance and first.findings.worth < _LEAST_WORTH_PER_DRAW * first.weights.draws:
-            first = Testimony(_own_chains(target, latent, rng), projection, rng)
+        # A sampler gives way only if it is too vague, and never because it disagrees.
+        if sampler is importance and first.estimates.ess < _LEAST_ESS_PER_DRAW * first.weights.draws:
+            first = Tally(_own_chains(target, latent, rng), projection, rng)
             _spend(first, budget)
-        _reach(first, _SAFE_WORTH)
-        second = _second_testimony(_second_witnesses(problem, target, first.witness, rng), projection, budget, rng)
+        _reach(first, _SAFE_ESS)
+        second = _second_tally(_second_samplers(problem, target, first.sampler, rng), projection, budget, rng)
 
-        vaguer, sharper = sorted([first, second], key=lambda each: each.findings.worth)
-        if sharper.findings.worth > _UNEVEN * vaguer.findings.worth:
+        vaguer, sharper = sorted([first, second], key=lambda each: each.estimates.ess)
+        if sharper.estimates.ess > _UNEVEN * vaguer.estimates.ess:
             _spend(vaguer, 3 * budget)
         _reach_both(first, second, worth, check_worth)
         return _verdict(target, first, second, weights)
@@ -107,7 +107,7 @@ def _trials_per_column(target: Target) -> float:
     return target.counts.sum() / target.k if len(target.prior) else np.inf
 
 
-def _own_chains(target: Target, latent: LatentModel | None, rng: np.random.Generator) -> Witness:
+def _own_chains(target: Target, latent: LatentModel | None, rng: np.random.Generator) -> ReferenceSampler:
     if latent is not None and _trials_per_column(target) <= _GIBBS_TRIALS_PER_COLUMN:
         gibbs = LatentGibbs(latent, rng)
         if gibbs.mixes:
@@ -115,7 +115,9 @@ def _own_chains(target: Target, latent: LatentModel | None, rng: np.random.Gener
     return SplitHamiltonian(target, rng)
 
 
-def _second_witnesses(problem: Problem, target: Target, first: Witness, rng: np.random.Generator) -> Iterator[Witness]:
+def _second_samplers(
+    problem: Problem, target: Target, first: ReferenceSampler, rng: np.random.Generator
+) -> Iterator[ReferenceSampler]:
     """In order of preference. The last cannot decline."""
     if isinstance(first, SobolImportance) or target.counts.sum() <= _FEW_TRIALS:
         yield Compiled("auto", problem, target, rng)
@@ -126,50 +128,50 @@ def _second_witnesses(problem: Problem, target: Target, first: Witness, rng: np.
     yield SplitHamiltonian(target, rng)
 
 
-def _second_testimony(
-    witnesses: Iterator[Witness], projection: Projection, budget: float, rng: np.random.Generator
-) -> Testimony:
-    """That of the first witness that serves and is sharp enough, or else of the sharpest."""
-    heard = []
-    for witness in witnesses:
-        testimony = Testimony(witness, projection, rng)
+def _second_tally(
+    samplers: Iterator[ReferenceSampler], projection: Projection, budget: float, rng: np.random.Generator
+) -> Tally:
+    """That of the first sampler that serves and is sharp enough, or else of the sharpest."""
+    vague = []
+    for sampler in samplers:
+        tally = Tally(sampler, projection, rng)
         try:
-            _spend(testimony, budget)
-            _reach(testimony, _SAFE_WORTH)
+            _spend(tally, budget)
+            _reach(tally, _SAFE_ESS)
         except (NotApplicableError, ArithmeticError):
             continue
-        if testimony.findings.worth >= _LEAST_WORTH:
-            return testimony
-        heard.append(testimony)
-    return max(heard, key=lambda each: each.findings.worth)
+        if tally.estimates.ess >= _LEAST_ESS:
+            return tally
+        vague.append(tally)
+    return max(vague, key=lambda each: each.estimates.ess)
 
 
-def _spend(testimony: Testimony, budget: float) -> None:
+def _spend(tally: Tally, budget: float) -> None:
     """In stages, since a compiled sampler's cost is known only once it has run for a while."""
-    if not testimony.weights.draws:
-        testimony.extend(_LEAST_DRAWS)
+    if not tally.weights.draws:
+        tally.extend(_LEAST_DRAWS)
     for share in (0.25, 1):
-        draws = share * budget / testimony.cost - testimony.weights.draws
+        draws = share * budget / tally.cost - tally.weights.draws
         if draws >= _LEAST_DRAWS:
-            testimony.extend(draws)
+            tally.extend(draws)
 
 
-def _reach(testimony: Testimony, worth: float) -> None:
+def _reach(tally: Tally, ess: float) -> None:
     """The aim is a little beyond, so that a run seldom stops just because its estimate was lucky."""
-    while testimony.findings.worth < worth and testimony.weights.draws < _MOST_DRAWS_PER_WORTH * worth:
-        growth = min(_OVERSHOOT * worth / testimony.findings.worth - 1, _MOST_GROWTH)
-        testimony.extend(max(growth * testimony.weights.draws, _LEAST_DRAWS))
+    while tally.estimates.ess < ess and tally.weights.draws < _MOST_DRAWS_PER_ESS * ess:
+        growth = min(_OVERSHOOT * ess / tally.estimates.ess - 1, _MOST_GROWTH)
+        tally.extend(max(growth * tally.weights.draws, _LEAST_DRAWS))
 
 
-def _reach_both(first: Testimony, second: Testimony, worth: float, check_worth: float) -> None:
-    """The independent witness makes the long run, unless the other would take less than half the work."""
-    for testimony in (first, second):
-        _reach(testimony, check_worth)
+def _reach_both(first: Tally, second: Tally, worth: float, check_worth: float) -> None:
+    """The independent sampler makes the long run, unless the other would take less than half the work."""
+    for tally in (first, second):
+        _reach(tally, check_worth)
 
-    def work_left(testimony: Testimony) -> float:
-        return testimony.cost * testimony.weights.draws * (worth / testimony.findings.worth - 1)
+    def work_left(tally: Tally) -> float:
+        return tally.cost * tally.weights.draws * (worth / tally.estimates.ess - 1)
 
-    if max(first.findings.worth, second.findings.worth) < worth:
+    if max(first.estimates.ess, second.estimates.ess) < worth:
         _reach(second if 2 * work_left(second) < work_left(first) else first, worth)
 
 
@@ -183,12 +185,12 @@ def _evidence_weights(importance: SobolImportance, budget: float) -> Weights | N
     return weights
 
 
-def _verdict(target: Target, first: Testimony, second: Testimony, weights: Weights | None) -> Reference:
-    best, other = sorted([first, second], key=lambda each: (not each.weights.sound, -each.findings.worth))
-    found = best.findings
+def _verdict(target: Target, first: Tally, second: Tally, weights: Weights | None) -> Reference:
+    best, other = sorted([first, second], key=lambda each: (not each.weights.sound, -each.estimates.ess))
+    found = best.estimates
     yardstick = found.yardstick
-    largest_z, agree = _agreement(found, other.findings)
-    sharp_enough = other.weights.sound and other.findings.worth >= _LEAST_WORTH
+    largest_z, agree = _agreement(found, other.estimates)
+    sharp_enough = other.weights.sound and other.estimates.ess >= _LEAST_ESS
     p = len(target.centre)
     scale = yardstick.functions.scale[:p]
     evidence = weights.log_evidence() if weights is not None and weights.sound else (None, None)
@@ -197,28 +199,28 @@ def _verdict(target: Target, first: Testimony, second: Testimony, weights: Weigh
         shape=_shape(target, best) if p <= MOST_COLUMNS_FOR_COVARIANCE else None,
         mean_se=found.errors[0, :p] * np.sqrt(yardstick.variance[:p]) * scale,
         variance_se=found.errors[1, :p] * np.sqrt(yardstick.spread_variance[:p]) * scale**2,
-        algorithm=best.witness.name,
-        worth=found.worth,
+        algorithm=best.sampler.name,
+        worth=found.ess,
         freedom=found.freedom,
-        checked_by=other.witness.name,
-        check_worth=other.findings.worth,
-        check_error=other.findings.error,
+        checked_by=other.sampler.name,
+        check_worth=other.estimates.ess,
+        check_error=other.estimates.error,
         largest_z=largest_z,
-        certified=agree and sharp_enough and best.witness.name != other.witness.name,
+        certified=agree and sharp_enough and best.sampler.name != other.sampler.name,
         log_evidence=evidence[0],
         log_evidence_se=evidence[1],
     )
 
 
-def _agreement(best: Findings, other: Findings) -> tuple[float, bool]:
+def _agreement(best: Estimates, other: Estimates) -> tuple[float, bool]:
     """The largest gap in standard errors, and whether it is within a Bonferroni limit."""
     gaps = best.yardstick.scaled(other.yardstick.averages - best.yardstick.averages)
     z = np.abs(gaps) / (np.hypot(best.errors, other.errors) + _ROUNDING)
     return float(z.max()), bool(z.max() < -stdtrit(STREAMS - 1, _FALSE_ALARMS / (2 * z.size)))
 
 
-def _shape(target: Target, testimony: Testimony) -> Shape:
-    transposed_root = (target.basis @ np.linalg.cholesky(testimony.moments()[1])).T
+def _shape(target: Target, tally: Tally) -> Shape:
+    transposed_root = (target.basis @ np.linalg.cholesky(tally.moments()[1])).T
     root = DiagonalRoot(np.linalg.norm(transposed_root, axis=0)) if target.unseen is None else target.unseen.root
     _, spreads, axes = np.linalg.svd(root.to_standard(transposed_root), full_matrices=False)
     return Shape(root, axes.T, spreads)

@@ -1,4 +1,4 @@
-"""One of our own compiled samplers as a witness. It is always paired with one that shares no code with it."""
+"""One of our compiled samplers as a reference sampler. It is always paired with one that shares no code with it."""
 
 from collections.abc import Iterator
 
@@ -10,8 +10,8 @@ from probitbench.methods.fitting import runner
 from probitbench.methods.options import PATIENCE
 from probitbench.model.arrays import Array
 from probitbench.model.problem import Problem
+from probitbench.scoring.reference.sampler import STREAMS, Batch
 from probitbench.scoring.reference.target import Target
-from probitbench.scoring.reference.witness import STREAMS, Batch
 
 _MOST_VALUES = 2**25  # in one fit. Each pays for its own warm-up, so they are few and long.
 _ENDLESS = 1e9  # seconds of patience: `auto` has already found the sampler affordable

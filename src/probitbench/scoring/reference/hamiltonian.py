@@ -12,8 +12,8 @@ import numpy as np
 
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.scoring.reference.normal import hazard, rough_hazard_at, rows_to_places
+from probitbench.scoring.reference.sampler import STREAMS, Batch, chain_batches
 from probitbench.scoring.reference.target import CACHED_VALUES, Target
-from probitbench.scoring.reference.witness import STREAMS, Batch, chain_batches
 
 _ANGLE = 1.8  # a little past a quarter turn, to make up for rejections
 _ACCEPTANCE = 0.87  # higher than is fastest, since long steps keep chains out of narrow places

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from probitbench.model.arrays import Array
+from probitbench.scoring.reference.sampler import STREAMS, Batch, chain_batches
 from probitbench.scoring.reference.target import Target
-from probitbench.scoring.reference.witness import STREAMS, Batch, chain_batches
 
 _CHAINS = 8 * STREAMS  # enough to hide the cost of a NumPy call
 _LONGEST_MEMORY = 256  # sweeps

@@ -7,8 +7,8 @@ import numpy as np
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.model.weights import kish, normalise, weighted_moments
 from probitbench.scoring.functions import TAIL, Functions, choose_rows, directions_of
+from probitbench.scoring.reference.sampler import Batch
 from probitbench.scoring.reference.target import Target
-from probitbench.scoring.reference.witness import Batch
 
 _DRAWS_PER_COLUMN = 10  # with this many, the pilot's covariance and EP's count equally
 

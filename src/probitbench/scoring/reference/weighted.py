@@ -11,8 +11,8 @@ from scipy.stats import qmc
 from probitbench.model.arrays import Array
 from probitbench.model.weights import kish, normalise, weighted_moments
 from probitbench.scoring.reference.latent import LatentModel
+from probitbench.scoring.reference.sampler import STREAMS, Batch
 from probitbench.scoring.reference.target import Target
-from probitbench.scoring.reference.witness import STREAMS, Batch
 
 _PILOT = 1024
 _FREEDOMS = (6, 30, 150)
@@ -67,12 +67,12 @@ def best_importance(target: Target, latent: LatentModel | None, rng: np.random.G
             proposals.append(_student(target, mean, np.linalg.cholesky(cov), _FREEDOMS[0]))
     if latent is not None:
         proposals.append(Proposal("Sobol GHK", latent.n + latent.k, latent.cost, latent.sequential))
-    witnesses = [SobolImportance(proposal, rng) for proposal in proposals]
+    samplers = [SobolImportance(proposal, rng) for proposal in proposals]
     # A light tail can look best in a pilot and fail in a long run, so it must win clearly.
-    best = max(witness.efficiency for witness in witnesses)
-    if latent is not None and witnesses[-1].efficiency == best:
-        return witnesses[-1]
-    return next(witness for witness in witnesses if witness.efficiency > _CAUTION * best)
+    best = max(sampler.efficiency for sampler in samplers)
+    if latent is not None and samplers[-1].efficiency == best:
+        return samplers[-1]
+    return next(sampler for sampler in samplers if sampler.efficiency > _CAUTION * best)
 
 
 def _student(target: Target, mean: Array, root: Array, freedom: int) -> Proposal:

@@ -1,4 +1,4 @@
-"""What one witness has found so far: running sums for each stream, and the estimates and errors they give."""
+"""What one reference sampler has found so far: running sums for each stream, and the estimates and errors they give."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.scoring.functions import AVERAGES, FIRST, SECOND
 from probitbench.scoring.reference.projection import Projection
-from probitbench.scoring.reference.witness import STREAMS, Batch, Witness
+from probitbench.scoring.reference.sampler import STREAMS, Batch, ReferenceSampler
 from probitbench.scoring.strict import Yardstick, degrees_of_freedom, joined, squared_error
 
 _BLOCK_VALUES = 2**15
@@ -17,10 +17,10 @@ _LARGEST_SHARE = 3 / STREAMS  # of the total weight, in one stream
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Estimates:
     yardstick: Yardstick
     errors: Array  # standard errors of the means, spreads and two tails, scaled as `Yardstick.scaled` does
-    worth: float
+    ess: float  # strict
     freedom: float
 
     @property
@@ -66,11 +66,11 @@ class Weights:
         return float(self._anchor + np.log(self.totals.sum() / self.draws)), float(error)
 
 
-class Testimony:
+class Tally:
     """Moments treat the unseen directions exactly. Only the shares in bins and tails draw noise for them."""
 
-    def __init__(self, witness: Witness, projection: Projection, rng: np.random.Generator) -> None:
-        self.witness = witness
+    def __init__(self, sampler: ReferenceSampler, projection: Projection, rng: np.random.Generator) -> None:
+        self.sampler = sampler
         self.weights = Weights()
         self._projection = projection
         self._rng = rng
@@ -83,20 +83,20 @@ class Testimony:
     @property
     def cost(self) -> float:
         """Nominal nanoseconds for one draw."""
-        return self.witness.cost + self._projection.cost
+        return self.sampler.cost + self._projection.cost
 
-    def hear(self, batches: Iterable[Batch]) -> None:
+    def add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
             weights = self.weights.add(batch)
             weighted_points = batch.points.T * weights
             self._first += weighted_points.sum(axis=1)
             self._second += weighted_points @ batch.points
             for block in row_blocks(len(weights), self._projection.functions.count, _BLOCK_VALUES):
-                self._add(batch.stream, batch.points[block], weights[block], batch.log_weights is not None)
-        self.findings = self._findings()
+                self._add_block(batch.stream, batch.points[block], weights[block], batch.log_weights is not None)
+        self.estimates = self._estimates()
 
     def extend(self, draws: float) -> None:
-        self.hear(self.witness.draw(int(np.ceil(draws / STREAMS))))
+        self.add(self.sampler.draw(int(np.ceil(draws / STREAMS))))
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and covariance of d."""
@@ -104,7 +104,7 @@ class Testimony:
         mean = self._first / total
         return mean, self._second / total - np.outer(mean, mean)
 
-    def _add(self, stream: int, points: Array, weights: Array, weighted: bool) -> None:
+    def _add_block(self, stream: int, points: Array, weights: Array, weighted: bool) -> None:
         projection = self._projection
         values = points @ projection.loadings
         values += projection.origin
@@ -120,7 +120,7 @@ class Testimony:
             sums = projection.functions.sums(values, weights if weighted else None)
         self._sums[stream] += sums
 
-    def _findings(self) -> Findings:
+    def _estimates(self) -> Estimates:
         totals = self.weights.totals
         averages = self._sums.sum(axis=0) / totals.sum()
         yardstick = Yardstick(self._projection.functions, averages, self._spread_variance(averages))
@@ -132,10 +132,10 @@ class Testimony:
             squared_error(yardstick.grouped(deviation), yardstick.worst(averages + gap), self.weights.draws / STREAMS)
             for deviation, gap in zip(deviations, gaps, strict=True)
         ]
-        return Findings(
+        return Estimates(
             yardstick=yardstick,
             errors=np.sqrt(np.mean(deviations**2, axis=0) / (STREAMS - 1)),
-            worth=float((STREAMS - 1) / np.mean(squares)),
+            ess=float((STREAMS - 1) / np.mean(squares)),
             freedom=degrees_of_freedom(joined(yardstick.grouped(deviations))),
         )
 

@@ -1,4 +1,4 @@
-"""A witness is an algorithm that samples the posterior in independent streams, and can always go on.
+"""A reference sampler draws from the posterior in independent streams, and can always go on.
 
 The differences between the streams give honest standard errors, whatever the dependence within one.
 """
@@ -20,7 +20,7 @@ class Batch(NamedTuple):
     log_weights: Array | None  # None for equal weights; else their mean estimates the evidence
 
 
-class Witness(Protocol):
+class ReferenceSampler(Protocol):
     @property
     def name(self) -> str: ...
 
