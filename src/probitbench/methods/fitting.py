@@ -11,7 +11,6 @@ from threadpoolctl import ThreadpoolController
 from probitbench.errors import InputError
 from probitbench.methods import registry
 from probitbench.methods.options import check_storage
-from probitbench.methods.record import Family
 from probitbench.model.estimate import Estimate, thinned
 from probitbench.model.labels import column_conflicts, row_conflicts, warn
 from probitbench.model.observations import Observations
@@ -99,24 +98,19 @@ def fit_problem(
 ) -> Result:
     """`fit`, for a `Problem` that is already checked."""
     run = runner(method, {"draws": draws, **options})
+    record = registry.lookup(method)
     with one_blas_thread():
         estimate = run(problem, _generator(seed))
         result = diagnose(summarise(estimate, method, problem.names), estimate, problem)
         if estimate.longer_run is not None and len(result.warnings) > len(estimate.warnings):
             result = _from_longer_run(estimate.longer_run(), int(draws), problem)
-        if result.warnings and registry.lookup(method).family is Family.PAPER:
-            result = _with_proposals_needed(result, problem)
+        if result.warnings and record.advice is not None:
+            first, *others = result.warnings
+            result = result.updated(warnings=[f"{first} {record.advice(problem)}".strip(), *others])
         # A result that cannot be trusted says nothing about the prior.
-        judges_prior = not (result.warnings or registry.lookup(method).ignores_prior)
+        judges_prior = not (result.warnings or record.ignores_prior)
         notes = overruling_notes(problem, result) if judges_prior else []
     return result.updated(has_offset=problem.has_offset, notes=result.notes + notes)
-
-
-def _with_proposals_needed(result: Result, problem: Problem) -> Result:
-    from probitbench.methods.paper.divergence import proposals_advice  # other fits need not import it
-
-    first, *others = result.warnings
-    return result.updated(warnings=[f"{first} {proposals_advice(problem)}".strip(), *others])
 
 
 def _from_longer_run(estimate: Estimate, draws: int, problem: Problem) -> Result:

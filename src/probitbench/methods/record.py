@@ -54,6 +54,7 @@ class Method:
     gives_draws: bool = True
     needs: Requirement | None = None
     picks_among: tuple[str, ...] = ()  # the methods that it may run in its place
+    advice: Callable[[Problem], str] | None = None  # what to add to its first warning; it runs off the clock
 
     @property
     def is_approximation(self) -> bool:

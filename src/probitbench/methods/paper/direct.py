@@ -12,6 +12,7 @@ import numpy as np
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.options import DRAWS, PROPOSALS, THREADS
 from probitbench.methods.paper.directions import propose_directions
+from probitbench.methods.paper.divergence import proposals_advice
 from probitbench.methods.record import Family, Method
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
@@ -39,4 +40,5 @@ METHOD = Method(
     citations=("maruyama2012",),
     options=(DRAWS, PROPOSALS, THREADS),
     serves_offsets=False,
+    advice=proposals_advice,
 )

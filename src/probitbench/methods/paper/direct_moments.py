@@ -15,6 +15,7 @@ from scipy.special import poch
 from probitbench.errors import InputError
 from probitbench.methods.options import PROPOSALS, THREADS
 from probitbench.methods.paper.directions import propose_directions
+from probitbench.methods.paper.divergence import proposals_advice
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.model.coordinates import Coordinates
@@ -121,5 +122,6 @@ METHOD = Method(
     citations=("maruyama2012",),
     options=(PROPOSALS, THREADS),
     serves_offsets=False,
+    advice=proposals_advice,
     gives_draws=False,
 )
