@@ -157,6 +157,8 @@ def test_a_larger_budget_thins_a_chain_and_keeps_what_the_config_set():
     assert budget("gibbs", 81_920, ess=2048, draws=64) == {"draws": 16_384, "thin": 5, "burn_in": 4096}
     assert budget("gibbs", 80_000, draws=64, thin=2, burn_in=9) == {"draws": 80_000, "thin": 2, "burn_in": 9}
     assert budget("direct", 80_000, draws=64, proposals=64) == {"draws": 8192, "proposals": 80_000}
+    assert budget("mams", 80_000, draws=64) == {"draws": 80_000}  # its 32 chains share the draws
+    assert budget("stan", 80_000, draws=64) == {"draws": 80_000, "burn_in": 4000}
 
 
 def test_drift_is_the_spread_between_jobs_and_widens_the_wall_clocks_intervals():

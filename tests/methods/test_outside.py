@@ -13,7 +13,7 @@ from scipy import special
 import probitbench as pb
 from probitbench.methods import registry
 from probitbench.methods.outside import rscript
-from probitbench.methods.outside.whitened import FAR_TAIL, scaled_tail, whiten_by_ep
+from probitbench.methods.outside.whitened import FAR_TAIL, scaled_tail, typical_point, whiten_by_ep
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
 
@@ -140,3 +140,24 @@ def test_an_absent_program_says_how_to_install_it(method, remedy, monkeypatch):
     monkeypatch.setattr(rscript, "_servers", {})
     with pytest.raises(pb.NotInstalledError, match=remedy):
         CASES["flat"].run(method, 10)
+
+
+@pytest.mark.parametrize(
+    ("method", "draws", "burn_in"),
+    [("mams", 256, 8), ("mams", 16_000, 25), ("walnuts", 100, 12), ("walnuts", 4000, 200), ("nuts", 100, 60)],
+)
+def test_the_burn_in_is_a_twentieth_of_one_chain_and_not_of_all_the_draws(method, draws, burn_in):
+    need(method)
+    assert CASES["flat"].run(method, draws).details["burn_in"] == burn_in
+
+
+def test_the_typical_point_is_a_draw_from_the_posterior_even_beside_a_wall():
+    case = CASES["separated"]
+    model = whiten_by_ep(prepare(make_problem(case.X, case.y, case.prior)))
+    rng = np.random.default_rng(0)
+    beta = model.to_beta(np.array([typical_point(model, rng) for _ in range(1000)]), rng)
+    points, masses, _ = case.grid
+    log_densities = case.log_density(points)
+    mean = masses @ log_densities
+    sd = np.sqrt(masses @ (log_densities - mean) ** 2)
+    assert abs(case.log_density(beta).mean() - mean) < 4 * sd / np.sqrt(len(beta))

@@ -64,6 +64,11 @@ CHAINS = WholeNumber("chains", "how many chains share the draws", 1, 1_000)
 PATIENCE = PositiveNumber("patience", "nominal seconds past which a rejection sampler declines")
 
 
+def burn_in_for(length: int, least: int) -> int:
+    """5% of a chain's length, since a chain that needs to be long also forgets its start slowly."""
+    return max(least, length // 20)
+
+
 def check_storage(vectors: int, p: int) -> None:
     """Refuse more draws or proposals than memory is likely to hold."""
     if vectors * p > limits.STORED_VALUES:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from probitbench import limits
 from probitbench.benchmark.measuring.contestant import Contestant
-from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, PROPOSALS, THIN, WholeNumber
+from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, PROPOSALS, THIN, WholeNumber, burn_in_for
 from probitbench.model.problem import Problem
 
 FIRST_SIZE = 64  # unless the config gives a method draws or proposals of its own
@@ -15,7 +15,6 @@ _LEAST_KEPT = 8192  # a method that can thin or resample keeps this many draws,
 _KEPT_FOR_EACH_EFFECTIVE = 8  # or this many for each effective one if that is more; the others would add little
 _MOST_KEPT_FOR_EACH_WANTED = 1000  # for a method that cannot thin; scoring more would cost more than making them
 _MOST_VALUES = 50_000_000  # 400 MB of draws or proposals
-_BURN_IN_SHARE = 0.05  # of a long chain, since a chain that needs to be long also forgets its start slowly
 
 
 def size_of(budget: dict[str, int]) -> int | None:
@@ -63,14 +62,16 @@ class Ladder:
         return self.start.budget | options
 
     def _burn_in(self, size: int) -> int | None:
-        """None leaves the method's default, as for one that runs many chains in step and looks after itself."""
+        """None leaves the method's default, as for one that runs many chains in step, or sets its own burn-in."""
         method = self.start.method
         if method is None or not self._is_free(BURN_IN) or not (self._takes(CHAINS) or method.needs):
             return None
         defaults = {name: each.default for name, each in inspect.signature(method.function).parameters.items()}
         settings = {"chains": 1, "thin": 1} | defaults | self.start.options
-        wanted = int(_BURN_IN_SHARE * size * settings["thin"] / settings["chains"])
-        return min(wanted, BURN_IN.most) if wanted > (defaults["burn_in"] or math.inf) else None
+        if settings["burn_in"] is None:
+            return None
+        wanted = burn_in_for(size * settings["thin"] // settings["chains"], least=settings["burn_in"])
+        return min(wanted, BURN_IN.most) if wanted > settings["burn_in"] else None
 
     def _takes(self, option: WholeNumber) -> bool:
         return self.start.method is not None and self.start.method.takes(option)

@@ -16,8 +16,8 @@ import numpy as np
 
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import likelihood_cost, progress
-from probitbench.methods.chains.lane_draws import lane_estimate, length_for
-from probitbench.methods.options import BURN_IN, DRAWS
+from probitbench.methods.chains.lane_draws import SHORTEST_CHAIN, lane_estimate, length_for
+from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, burn_in_for
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import Whitened, whiten, whiten_by_ep
 from probitbench.methods.record import Family, Method
@@ -26,7 +26,10 @@ from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _BLACKJAX = python_packages("BlackJAX", "blackjax", "jax")
-CHAINS = 16  # a gradient then costs a fraction of what it costs one chain alone; more gain little, and must burn in
+# Among many chains a gradient costs a fraction of what it costs one alone, but each of them must burn in.
+_FEW_CHAINS = 8
+_MANY_CHAINS = 32
+_LEAST_BURN_IN = 8  # the chains start as draws from EP
 # These two gave the most effective draws for each gradient on seven problems of the library.
 _LENGTH = 1.9  # of a trajectory, over sqrt(k). At unit speed, pi / 2 would be a quarter turn.
 _TARGET_ACCEPTANCE = 0.8
@@ -36,24 +39,30 @@ _WINDOW = 4  # transitions between changes of the step size
 _MOST_STEPS = 512  # as many gradients as NUTS allows itself
 
 
-def mams(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 48) -> Estimate:
+def mams(
+    posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None, chains: int | None = None
+) -> Estimate:
     require(_BLACKJAX)
-    chains = _Chains(whiten_by_ep(posterior), rng)
-    length = length_for(draws, CHAINS)
+    if chains is None:
+        chains = _MANY_CHAINS if draws >= _MANY_CHAINS * SHORTEST_CHAIN else _FEW_CHAINS
+    sampler = _Chains(whiten_by_ep(posterior), chains, rng)
+    length = length_for(draws, chains)
+    if burn_in is None:
+        burn_in = burn_in_for(length, least=_LEAST_BURN_IN)
     windows = -(-burn_in // _WINDOW)
     with progress(windows * _WINDOW + length, "mams") as report:
         wall = time.perf_counter()
         cpu = time.process_time()
-        chains.warm_up(windows, report)
-        trace, acceptance = chains.advance(length, report)
+        sampler.warm_up(windows, report)
+        trace, acceptance = sampler.advance(length, report)
         wall = time.perf_counter() - wall
         cpu = time.process_time() - cpu
-    gamma = chains.model.to_gamma(trace).transpose(1, 0, 2)
+    gamma = sampler.model.to_gamma(trace).transpose(1, 0, 2)
     return replace(
         lane_estimate(gamma, posterior.coordinates, draws, rng, threads=1),
         seconds=wall,
         cpu_seconds=cpu,
-        passes=chains.gradients,
+        passes=sampler.gradients,
         details={"burn_in": burn_in, "acceptance": acceptance, "program": _BLACKJAX.version()},
     )
 
@@ -61,7 +70,7 @@ def mams(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
 class _Chains:
     """The chains' points and tuning. MAMS needs two dimensions, so a lone coordinate gets a standard normal mate."""
 
-    def __init__(self, model: Whitened, rng: np.random.Generator) -> None:
+    def __init__(self, model: Whitened, chains: int, rng: np.random.Generator) -> None:
         with mock.patch.dict(os.environ, PJRT_NPROC="1"):  # JAX sizes its pool of threads once, as it starts
             from probitbench.methods.outside import mams_jax
 
@@ -70,9 +79,9 @@ class _Chains:
         self.model = model
         self.gradients = 0
         self._jax = mams_jax
-        self._run = mams_jax.compile_block(n, dimensions, CHAINS)
+        self._run = mams_jax.compile_block(n, dimensions, chains)
         self._rng = rng
-        self._points = standard_normal(rng, CHAINS, dimensions)
+        self._points = standard_normal(rng, chains, dimensions)
         self._length = _LENGTH * math.sqrt(dimensions)
         self._step_size = self._length / 2
 
@@ -112,7 +121,7 @@ class _Chains:
             plan = self._jax.Plan(lengths / steps, steps, directions, int(self._rng.integers(2**63)))
             block[:], acceptance = self._run(model, self._points, plan)
             self._points = block[-1].copy()
-            self.gradients += CHAINS * (1 + self._jax.GRADIENTS_A_STEP * int(steps.sum()))
+            self.gradients += len(self._points) * (1 + self._jax.GRADIENTS_A_STEP * int(steps.sum()))
             accepted += acceptance.sum()
             first += len(block)
             report(len(block))
@@ -120,7 +129,7 @@ class _Chains:
 
     def _block_length(self) -> int:
         """Transitions for one call, which Ctrl-C cannot stop: no more than about a nominal second of them."""
-        gradients = CHAINS * self._jax.GRADIENTS_A_STEP * math.ceil(self._length / self._step_size)
+        gradients = len(self._points) * self._jax.GRADIENTS_A_STEP * math.ceil(self._length / self._step_size)
         cost = 5 * gradients * likelihood_cost(*self.model.rows.shape)  # JAX's gradient costs five of our likelihoods
         return int(np.clip(1e9 / cost, 1, self._jax.BLOCK))
 
@@ -143,6 +152,6 @@ METHOD = Method(
     family=Family.OUTSIDE,
     function=mams,
     citations=("robnik2025", "cabezas2024"),
-    options=(DRAWS, BURN_IN),
+    options=(DRAWS, BURN_IN, CHAINS),
     needs=_BLACKJAX,
 )

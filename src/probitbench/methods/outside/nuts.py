@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from probitbench.methods.options import BURN_IN, DRAWS
+from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
 from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import (
@@ -27,10 +27,13 @@ from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _NUTPIE = python_packages("PyMC with nutpie", "pymc", "nutpie")
+_LEAST_BURN_IN = 60
 
 
-def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 150) -> Estimate:
+def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None) -> Estimate:
     require(_NUTPIE)
+    if burn_in is None:
+        burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
     compiled = _compiled(posterior.k).with_data(
         rows=model.rows,

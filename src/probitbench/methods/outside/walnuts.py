@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from probitbench.kernels.callback import CALLS, c_function, pack_model
-from probitbench.methods.options import BURN_IN, DRAWS
+from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
 from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
-from probitbench.methods.outside.whitened import whiten_by_ep
+from probitbench.methods.outside.whitened import typical_point, whiten_by_ep
 from probitbench.methods.record import Family, Method
 from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
@@ -22,6 +22,8 @@ _WALNUTPIE = replace(
     remedy="Run `make install-extras`, or `pip install walnutpie==0.0.3`.",  # pinned, since its interface is young
 )
 # Tuned for strict ESS a second on library problems.
+_LEAST_BURN_IN = 12
+_FIRST_STEP = 1.5  # times k^(-1/4), which is how the best step for a standard normal falls
 _SETTINGS = {
     "max_hamiltonian_error": 4.0,  # of a step, before it is halved; at 0.5, halving costs more than it gains
     "max_step_halvings": 8,
@@ -32,10 +34,12 @@ _SETTINGS = {
 }
 
 
-def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 150) -> Estimate:
+def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None) -> Estimate:
     require(_WALNUTPIE)
     import walnutpie
 
+    if burn_in is None:
+        burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
     packed = pack_model(model.rows, model.offset, posterior.counts, model.prior_slope, model.prior_precision)
     function = walnutpie.logp_cfunc_type(c_function().address)
@@ -43,10 +47,11 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
     (chain,), wall, cpu = timed(
         walnutpie.walnuts_pyfunc,
         (function, packed.ctypes.data),
-        inits=np.zeros(posterior.k),
+        inits=typical_point(model, rng),
         num_chains=1,
         seed=seed,
         init_inv_metric=np.ones(posterior.k),
+        step_size_init=_FIRST_STEP * posterior.k**-0.25,
         min_warmup_iter=burn_in,
         max_warmup_iter=burn_in,
         min_sampling_iter=draws,

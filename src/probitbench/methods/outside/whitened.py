@@ -74,9 +74,21 @@ def nuts_acceptance(model: Whitened, rng: np.random.Generator) -> float:
 
     A posterior has no walls to speak of if draws from EP, weighted, keep a tenth of their worth.
     """
+    _, weights = _weighted_pilot(model, rng)
+    return 0.7 if kish(weights) > _PILOT / 10 else 0.8
+
+
+def typical_point(model: Whitened, rng: np.random.Generator) -> Array:
+    """A start that needs little burn-in. The centre is far from typical in many dimensions, and a plain draw from EP
+    may lie deep inside a wall.
+    """
+    d, weights = _weighted_pilot(model, rng)
+    return d[rng.choice(_PILOT, p=weights)]
+
+
+def _weighted_pilot(model: Whitened, rng: np.random.Generator) -> tuple[Array, Array]:
     d = standard_normal(rng, _PILOT, model.posterior.k)
-    log_weights = model.posterior.log_density(model.to_gamma(d)) + np.sum(d**2, axis=1) / 2
-    return 0.7 if kish(normalise(log_weights)) > _PILOT / 10 else 0.8
+    return d, normalise(model.posterior.log_density(model.to_gamma(d)) + np.sum(d**2, axis=1) / 2)
 
 
 def divergence_warnings(divergent: int) -> tuple[str, ...]:
