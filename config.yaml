@@ -52,7 +52,7 @@ scenarios:
   - { name: spector, problem: spector, holdouts: 8 }
   - { name: vaso, problem: vaso, holdouts: 8 }
   - { name: menarche, problem: menarche }
-  - { name: iris, problem: iris, holdouts: 5 }
+  - { name: iris, problem: iris, holdouts: 5, row_seconds: 12 } # one slow mode rules a Gibbs error, so it needs more fits
   - { name: correlated, label: correlated columns, synthetic: { n: 200, p: 10, correlation: 0.8, scale: 100 } }
   - { name: pima, label: Pima diabetes, problem: pima-532, holdouts: 5 }
   - { name: mroz, problem: mroz, holdouts: 5 }
@@ -69,7 +69,7 @@ scenarios:
   # More columns than rows
   - { name: wide, problem: simulated-50x500 }
   - { name: kidney, problem: kidney, time_limit: 8 }
-  - { name: liver, problem: liver }
+  - { name: liver, problem: liver, time_limit: 4, row_seconds: 12 }
   - { name: parkinson, problem: parkinson, time_limit: 6 }
   # Real problems that played no part in tuning, for our default against the two fastest outside programs
   - { name: unseen, drawn: { seed: 20261225, count: 10 }, methods: [auto, mams, walnuts], reference_effort: 0.1 }
