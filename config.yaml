@@ -58,11 +58,11 @@ scenarios:
   - { name: mroz, problem: mroz, holdouts: 5 }
   - { name: fair, problem: fair }
   - { name: default, problem: default, time_limit: 5 }
-  - { name: fertility, problem: fertility }
+  - { name: fertility, problem: fertility, time_limit: 4 }
   # 20 columns or more
   - { name: p25, problem: simulated-1000x25 }
   - { name: p50, problem: simulated-200x50 }
-  - { name: crime, problem: crime }
+  - { name: crime, problem: crime, time_limit: 4 }
   - { name: brca, problem: brca, holdouts: 5 }
   - { name: alzheimer, problem: alzheimer }
   - { name: caravan, problem: caravan, time_limit: 6 }
