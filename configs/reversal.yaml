@@ -1,4 +1,4 @@
-# An attempt to reverse each finding: another seed, other data, other priors, and rivals with a shorter warm-up.
+# An attempt to reverse each finding: another seed, other data, other priors, and rivals tuned otherwise.
 # Run it with `snakemake --configfile configs/reversal.yaml --directory build/reversal`.
 # Each scenario has only the methods that its question needs, so read the rows, and not the ranking or the advice.
 format_version: 1
@@ -11,13 +11,13 @@ replicates: 4
 holdouts: 0
 reference_effort: 0.03
 methods: [direct, gibbs, mle, auto, radial, importance, hmc, collapsed-gibbs,
-  walnuts, {name: walnuts-short, method: walnuts, burn_in: 30}]
+  mams, {name: mams-wide, method: mams, chains: 64}, walnuts, {name: walnuts-short, method: walnuts, burn_in: 30}]
 scenarios:
-  - {name: nodal, problem: nodal, methods: [direct, gibbs, mle, auto, radial, importance, hmc, walnuts, walnuts-short, stan, {name: stan-short, method: stan, burn_in: 50}]}
+  - {name: nodal, problem: nodal, methods: [direct, gibbs, mle, auto, radial, importance, hmc, mams, mams-wide, walnuts, walnuts-short, stan, {name: stan-short, method: stan, burn_in: 50}]}
   - {name: cushings, problem: cushings, methods: [direct, gibbs, mle]}
   - {name: doctors, problem: doctors, methods: [auto, radial, importance, hmc]}
-  - {name: mortgages, problem: mortgages, methods: [direct, gibbs, mle, auto, radial, importance, hmc, walnuts, walnuts-short, stan, {name: stan-short, method: stan, burn_in: 50}]}
-  - {name: stroke, problem: stroke, methods: [auto, importance, hmc, walnuts, walnuts-short]}
+  - {name: mortgages, problem: mortgages, methods: [direct, gibbs, mle, auto, radial, importance, hmc, mams, mams-wide, walnuts, walnuts-short, stan, {name: stan-short, method: stan, burn_in: 50}]}
+  - {name: stroke, problem: stroke, methods: [auto, importance, hmc, mams, mams-wide, walnuts, walnuts-short]}
   - {name: permeability, problem: permeability, methods: [auto, hmc, collapsed-gibbs, exact-hmc, tilting]}
   - {name: spector-tight, dataset: statsmodels/spector, formula: GRADE ~ GPA + TUCE + PSI, standardise: true, prior: {sd: 0.1}, methods: [direct, gibbs, mle, auto, hmc]}
   - {name: spector-1, dataset: statsmodels/spector, formula: GRADE ~ GPA + TUCE + PSI, standardise: true, prior: {sd: 1}, methods: [direct, gibbs, mle]}
