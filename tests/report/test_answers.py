@@ -104,7 +104,9 @@ def test_at_equal_time_a_slower_curve_is_read_where_the_faster_one_ends():
     assert table["ess_strict_per_second"].tolist() == pytest.approx([100, 30_000, np.nan], nan_ok=True)
     (answer,) = answers.against_gibbs_and_the_mle(results, table)
     found = numbers_in(answer.text)
-    assert found[1] == 300 and found[-4:] == [1, 1, 0, 1]  # the MLE's mean is nearer, but its marginals are worse
+    assert found[1] == 300
+    # The MLE's mean is nearer, but its marginals are worse.
+    assert "Gibbs on all" in answer.text and "MLE on none" in answer.text
 
 
 def test_any_data_have_exactly_one_shape():

@@ -4,6 +4,7 @@ Each answer is one of a few whole sentences, chosen by the numbers. docs/results
 the run cannot answer is left out.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from probitbench.report import law
 from probitbench.report.advice import Shape, near_tie, shapes, standings
 from probitbench.report.comparisons import duel
+from probitbench.report.equal_time import with_working_columns
 from probitbench.report.findings import Finding
 from probitbench.report.leads import Lead
 from probitbench.report.ratios import mean_ratio
@@ -21,6 +23,7 @@ from probitbench.report.text import counted, duration, listing, number, power_of
 from probitbench.report.verdicts import NOT_SUPPORTED, SUPPORTED, Verdict
 
 PAPER = "A new Monte Carlo sampling in Bayesian probit regression"
+_ABBREVIATIONS = {"EP": "expectation propagation", "HMC": "Hamiltonian Monte Carlo", "SMC": "sequential Monte Carlo"}
 
 
 def terms(results: Results) -> str:
@@ -64,18 +67,16 @@ def whether_it_works(results: Results, judged: Sequence[Verdict]) -> Iterator[Fi
     easy = table[table["exponent"] < law.AFFORDABLE]
     if 2 * len(easy) < len(table):
         opening = "It is correct, but collapses" if judged[0].verdict == SUPPORTED else f"{correct}It collapses"
-        opening += " on most data: the proposals that it needs grow exponentially with the evidence in them."
+        opening += " on most data"
     else:
-        opening = f"{correct}It is affordable on at least half of these data."
+        opening = f"{correct}It is affordable on at least half of these data"
     median, low, high = map(power_of_ten, law.median_need(table))
     interval = f" ({low} to {high})" * (low != high)
-    where = (
-        f"{len(easy)} of them, with {easy['trials'].max():,.0f} observations at most" if len(easy) else "none of them"
-    )
+    where = f"{len(easy)}, none with over {easy['trials'].max():,.0f} observations" if len(easy) else "none of them"
     data = counted(len(table), "real data set" if is_real else "simulated data set")
     text = (
-        f"{opening} Over {data}, one effective draw takes a median of {median} proposals{interval}. A million are "
-        f"enough for that on {where}."
+        f"{opening}: over {data}, one effective draw takes a median of {median} proposals{interval}. That grows "
+        f"exponentially with the evidence in the data, and is under a million on {where}."
     )
     yield Finding(question, text, ("collapse",))
 
@@ -96,7 +97,7 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
     if len(results.named("direct", "gibbs")) < 2:
         return
     direct, gibbs = results.named("direct", "gibbs")
-    rows = equal.rename(columns=lambda name: name.replace("ess_strict_per_second", "rate"))
+    rows = with_working_columns(equal)
     if equal.empty:
         rows = results.summary.dropna(subset="mean_error")
         rows = rows.assign(**{f"rate{end}": rows[f"ess{end}"] / rows["seconds"] for end in ("", "_low", "_high")})
@@ -112,9 +113,9 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
     )
     data = counted(len(pairs), "real data set" if is_real else "simulated data set")
     condition = "at the budgets that they ran" if equal.empty else "given equal time"
-    counts = [f"Gibbs on {_worse(pairs)}"]
+    counts = [f"Gibbs on {_how_often_worse(pairs)} of them"]
     counts += [
-        f"the MLE, where that exists, on {_worse(both)}"
+        f"the MLE on {_how_often_worse(both)} of those that have one"
         for mle in results.named("mle")
         if len(both := _paired(rows, direct, mle))
     ]
@@ -130,9 +131,10 @@ def _paired(rows: pd.DataFrame, method: str, rival: str) -> pd.DataFrame:
     return own.merge(theirs, on="scenario", suffixes=("", "_rival")).set_index("scenario")
 
 
-def _worse(pairs: pd.DataFrame) -> str:
+def _how_often_worse(pairs: pd.DataFrame) -> str:
     less_accurate = pairs["marginal_accuracy"] < pairs["marginal_accuracy_rival"]
-    return f"{(less_accurate & (pairs['mean_error'] > pairs['mean_error_rival'])).sum()} of {len(pairs)}"
+    share = (less_accurate & (pairs["mean_error"] > pairs["mean_error_rival"])).mean()
+    return {0: "none", 1: "all"}.get(share, "most" if share > 0.5 else "some")
 
 
 def which_to_use(results: Results) -> Iterator[Finding]:
@@ -165,10 +167,14 @@ def _pick(results: Results, shape: Shape, describe: bool) -> str:
         value, high, low = map(number, speeds)
         measure = f"at an ESS of {value} a second"
     interval = f" ({low} to {high})" * bool(np.isfinite(speeds).all())
-    description = results.methods.loc[method, "description"]
+    description = _spelled_out(results.methods.loc[method, "description"])
     name = results.method_label(method) + f" ({description})" * bool(describe and description)
     tie = "".join(f"; {results.method_label(rival)} is as good" for rival in near_tie(table))
     return f"{shape.name}: {name}, {measure}{interval}{tie}."
+
+
+def _spelled_out(text: str) -> str:
+    return re.sub(r"\w+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), text)
 
 
 def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[Lead]) -> Iterator[Finding]:
@@ -177,10 +183,10 @@ def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[
     ours = results.method_label(gains[0].ours)
     ordered = sorted(gains, key=lambda each: each.mean.value)
     quoted = next((each for each in ordered if each.program in results.named("stan")), ordered[0])
-    others = [f"{results.program_label(each.program)} {each.mean_text}" for each in ordered if each is not quoted]
+    programs = [results.program_label(each.program) for each in ordered]
     text = sentences(
         f"{results.program_label(quoted.program)} takes {quoted.mean} as long as {ours} to be as accurate.",
-        f"The others' factors are {listing(others)}." if others else "",
+        f"From the nearest to the slowest, the programs are {listing(programs, len(programs))}." * (len(programs) > 1),
     )
     points = [f"Timed on {results.processor_text}. Our samplers are slower on a processor with narrower vectors."]
     if leads:

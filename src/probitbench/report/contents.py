@@ -49,14 +49,29 @@ class Contents:
         return {each.name: place for place, each in enumerate(self.figures, start=1) if each.name in FRONT_FIGURES}
 
 
-def contents_of(whole: Results) -> Contents:
+@dataclass(frozen=True)
+class Analysis:
+    """The comparisons that both the words and the figures rest on."""
+
+    views: Views
+    ranking: Ranking
+    gains: list[Speedup]  # our speed over each outside program's
+    leads: list[Lead]  # and over the fastest one's, with its limits
+    equal_time: pd.DataFrame
+
+
+def analyse(whole: Results) -> Analysis:
     views = Views(whole)
+    ranking = rank(views.compared)
+    gains = speedups(views.compared, ranking)
+    return Analysis(views, ranking, gains, leads(views, gains[0].ours) if gains else [], equal_time(views.compared))
+
+
+def contents_of(whole: Results) -> Contents:
+    analysis = analyse(whole)
+    views, ranking, gains = analysis.views, analysis.ranking, analysis.gains
     results = views.compared
-    ranking = rank(results)
-    gains = speedups(results, ranking)
-    our_leads = _leads(views, gains)
     judged = verdicts(results)
-    equal = equal_time(results)
     at_three = rankings(views, ranking)
     limited = within_limit(results)
     limited_ranking = rank(limited) if results.by_curves else ranking
@@ -66,32 +81,30 @@ def contents_of(whole: Results) -> Contents:
         answers=[
             *own_findings(results, ranking),
             *answers.whether_it_works(whole, judged),
-            *answers.against_gibbs_and_the_mle(results, equal),
+            *answers.against_gibbs_and_the_mle(results, analysis.equal_time),
             *answers.which_to_use(results),
-            *answers.how_much_slower(results, gains, our_leads),
+            *answers.how_much_slower(results, gains, analysis.leads),
             answers.how_to_cite(results, with_the_paper=bool(judged)),
         ],
         findings=further_findings(results, ranking),
         rankings=at_three,
         within_limit=limited_ranking,
-        equal_time=equal,
+        equal_time=analysis.equal_time,
         verdicts=judged,
         numbers=named_numbers(results, gains, limited, limited_ranking),
-        figures=figures_of(views),
+        figures=figures_of(analysis),
         leading=tables.leading_tables(views, ranking, at_three, gains, judged),
         details=tables.detailed_tables(whole),
     )
 
 
-def figures_of(views: Views) -> list[Figure]:
-    results = views.compared
-    ranking = rank(results)
-    gains = speedups(results, ranking)
+def figures_of(analysis: Analysis) -> list[Figure]:
+    results, ranking = analysis.views.compared, analysis.ranking
     styles = styles_of(results.methods.assign(label=results.methods.index.map(results.method_label)))
     figures = [
-        *collapse.collapse_figures(views.whole),
-        *scenarios.scenario_figures(results, ranking, styles),
-        *choosing.choosing_figures(results, gains, _leads(views, gains), styles),
+        *collapse.collapse_figures(analysis.views.whole),
+        *scenarios.scenario_figures(results, ranking, analysis.equal_time, styles),
+        *choosing.choosing_figures(results, analysis.gains, analysis.leads, styles),
         *curves.curve_figures(results, ranking, styles),
         *overview.overview_figures(results, ranking, styles),
         *maps.map_figures(results),
@@ -101,10 +114,6 @@ def figures_of(views: Views) -> list[Figure]:
     figures = [_marked_if_reused(figure, results) for figure in figures]
     places = {name: place for place, name in enumerate(FRONT_FIGURES)}
     return sorted(figures, key=lambda figure: places.get(figure.name, len(places)))
-
-
-def _leads(views: Views, gains: list[Speedup]) -> list[Lead]:
-    return leads(views, gains[0].ours) if gains else []
 
 
 def _marked_if_reused(figure: Figure, results: Results) -> Figure:

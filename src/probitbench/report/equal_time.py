@@ -32,6 +32,12 @@ def equal_time(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def with_working_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with `rate` and `bound`, as `Results` describes them."""
+    rates = {f"rate{end}": table[f"ess_strict_per_second{end}"] for end in ENDS}
+    return table.assign(bound=table["ess_strict_is_bound"], **rates)
+
+
 def _scenario_rows(rungs: pd.DataFrame, methods: list[str], samplers: list[str]) -> Iterator[dict[str, Any]]:
     curves = {method: own for method in methods if len(own := rungs[rungs["method"] == method])}
     if not set(samplers) <= curves.keys():

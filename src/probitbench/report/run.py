@@ -12,7 +12,7 @@ from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.errors import InputError
 from probitbench.report import views
 from probitbench.report.build import write_report
-from probitbench.report.contents import FIGURE_NAMES, figures_of
+from probitbench.report.contents import FIGURE_NAMES, analyse, figures_of
 from probitbench.report.figures.layout import Figure, whole_canvas
 from probitbench.report.loading import load_results
 from probitbench.report.ranking import rank
@@ -120,7 +120,7 @@ class Run:
         return target / "report.html"
 
     def _figures(self) -> dict[str, Figure]:
-        return {figure.name: figure for figure in figures_of(views.Views(self._results))}
+        return {figure.name: figure for figure in figures_of(analyse(self._results))}
 
     def _figure(self, name: str) -> Figure:
         figures = self._figures()

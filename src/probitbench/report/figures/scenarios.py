@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from scipy.special import stdtrit
 
-from probitbench.report.equal_time import equal_time
+from probitbench.report.equal_time import with_working_columns
 from probitbench.report.figures.cast import FEW, cast, family_leaders, front
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.marks import (
@@ -68,6 +68,7 @@ class Sheet:
         pages = np.array_split(order, -(-len(order) // _ROWS_A_PAGE))
         row_height = max(0.2, min(0.07 * len(methods), _TALLEST_ROWS / len(pages[0])))
         marks = speed_keys(rows) if any(scale.column == "speed" for scale in scales) else []
+        shows_the_clock = self.results.by_curves and _SECONDS in scales
         notes = [
             f"Rows give n {TIMES} p." + " A star marks simulated data." * bool(about["simulated"].any()),
             HOLLOW * bool(hollow_key(rows)),
@@ -79,7 +80,7 @@ class Sheet:
             name=name,
             title=title,
             caption=sentences(caption, *notes),
-            source="holdouts.csv" if "splits" in rows else "summary.csv",
+            source="holdouts.csv" if "splits" in rows else "summary.csv" + " and curves.csv" * shows_the_clock,
             panels=[partial(self._panel, rows, methods, list(page), scale) for page in pages for scale in scales],
             height=0.45 + row_height * len(pages[0]),
             columns=(len(scales), 1),
@@ -120,7 +121,8 @@ class Sheet:
         return f"{shorten(label, 22)}{star} ({size})"
 
 
-def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterator[Figure]:
+def scenario_figures(results: Results, ranking: Ranking, equal: pd.DataFrame, styles: Styles) -> Iterator[Figure]:
+    """`equal` is the table at equal time. If it is empty, the headline has each method at its own budget."""
     summary = _with_clock_times(results)
     figure = partial(Sheet(results, styles).figure, rows=summary)
     choose = partial(cast, results, ranking)
@@ -148,7 +150,7 @@ def scenario_figures(results: Results, ranking: Ranking, styles: Styles) -> Iter
         defined,
     )
     methods = choose(front(results, ranking), "mean_error")
-    if len(equal := equal_time(results)):
+    if len(equal):
         yield _at_equal_time(results, styles, equal)
     else:
         yield figure("headline", "The comparison at a glance", caption, methods, [accuracy, speed, _MEAN], rows=rated)
@@ -200,8 +202,7 @@ def _with_clock_times(results: Results) -> pd.DataFrame:
 
 
 def _at_equal_time(results: Results, styles: Styles, table: pd.DataFrame) -> Figure:
-    rows = table.rename(columns=lambda name: name.replace("ess_strict_per_second", "rate"))
-    rows = rows.assign(bound=rows["ess_strict_is_bound"]).drop(columns="status")
+    rows = with_working_columns(table)
     seconds = rows.dropna(subset="rate")["cpu_seconds"]
     errors = rows.pivot(index="scenario", columns="method", values="mean_error")
     direct, gibbs = results.named("direct", "gibbs")
