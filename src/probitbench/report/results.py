@@ -69,7 +69,7 @@ class Results:
         seconds = " to ".join(dict.fromkeys(f"{limit:g}" for limit in (limits.min(), limits.max())))
         if self.by_curves:
             return (
-                f"No fit ran for much over {seconds} s. A sound sampler that needs longer has a projected time, or "
+                f"The time limit for a fit is {seconds} s. A sound sampler that needs longer has a projected time, or "
                 "else a lower bound, at which it is counted."
             )
         return f"The time limit for a fit is {seconds} s, and a sampler that needs longer counts as unsolved."
