@@ -190,10 +190,20 @@ def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[
     )
     points = [f"Timed on {results.processor_text}. Our samplers are slower on a processor with narrower vectors."]
     if leads:
-        first, *limits = leads
-        but = f" That lead is {listing(f'{each.ratio} {each.where}' for each in limits)}." if limits else ""
-        points.insert(0, f"Over the fastest program on each data set, {ours} leads by {first.ratio}.{but}")
+        points.insert(0, _our_lead(ours, leads))
     yield Finding("How much slower are the tools that I use today?", text, ("tools", "lead"), tuple(points))
+
+
+def _our_lead(ours: str, leads: Sequence[Lead]) -> str:
+    """A ratio is called a lead only if its whole interval is above 1."""
+    first, *limits = leads
+    kept = [f"{each.ratio} {each.where}" for each in limits if each.ratio.low > 1]
+    lost = [f"{each.where}, where it is {each.ratio} as fast" for each in limits if each.ratio.low <= 1]
+    return sentences(
+        f"Against the fastest program on each data set, {ours} is {first.ratio} as fast.",
+        f"It leads by {listing(kept)}." if kept else "",
+        f"It has no clear lead {'; or '.join(lost)}." if lost else "",
+    )
 
 
 def how_to_cite(results: Results, with_the_paper: bool) -> Finding:
