@@ -176,3 +176,12 @@ def test_a_lead_is_not_taken_over_a_slow_program_when_a_bounded_one_may_be_faste
     results = made_up(rows, curves={"scenario": [], "method": []})
     first = leads(Views(results), "auto")[0].ratio
     assert first.value == pytest.approx(20) and first.at_least
+
+
+def test_a_figure_for_one_column_keeps_its_legend_on_the_page():
+    few = pb.results().select(methods=["direct", "gibbs", "stan", "mams", "walnuts", "auto"], scenarios=["mroz"])
+    canvas = few.plot("curves", single=True)
+    canvas.draw_without_rendering()
+    legend = canvas.legends[0].get_window_extent()
+    assert canvas.get_figwidth() == pytest.approx(3.35)
+    assert legend.x0 >= 0 and legend.x1 <= canvas.bbox.width

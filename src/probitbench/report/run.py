@@ -103,9 +103,9 @@ class Run:
         view = compared if target is None else views.at_target(compared, target)
         return ranking_table(view, rank(view)).drop(columns="is_main")
 
-    def plot(self, name: str = "curves") -> Canvas:
-        """A figure of the report, as a matplotlib Figure to restyle and save."""
-        return whole_canvas(self._figure(name))
+    def plot(self, name: str = "curves", *, single: bool = False) -> Canvas:
+        """A figure of the report, as a matplotlib Figure to restyle and save. `single` fits it to one column."""
+        return whole_canvas(self._figure(name), single)
 
     def caption(self, name: str = "curves") -> str:
         """The caption of a figure."""

@@ -57,10 +57,11 @@ def draw(figure: Figure, folder: Path) -> Drawn:
         return Drawn(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
 
 
-def whole_canvas(figure: Figure) -> Canvas:
-    """All of a figure's panels on one canvas, at the double width."""
+def whole_canvas(figure: Figure, single: bool = False) -> Canvas:
+    """All of a figure's panels on one canvas, at the double width or the single."""
+    width, most_columns = (SINGLE, figure.columns[1]) if single else (DOUBLE, figure.columns[0])
     with _house_style():
-        return set_page(figure, figure.panels, DOUBLE, min(figure.columns[0], len(figure.panels)))
+        return set_page(figure, figure.panels, width, min(most_columns, len(figure.panels)))
 
 
 @contextmanager
