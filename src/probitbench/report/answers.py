@@ -108,9 +108,7 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
     ends = {"low": pairs["rate_low_rival"] / pairs["rate_high"], "high": pairs["rate_high_rival"] / pairs["rate_low"]}
     if (ratio := mean_ratio(pd.DataFrame({"ratio": ratios} | ends))) is None:
         return
-    opening = (
-        "Gibbs is faster" if ratio.low > 1 else "Gibbs is slower" if ratio.high < 1 else "Neither is clearly faster"
-    )
+    outcome = "faster" if ratio.low > 1 else "slower" if ratio.high < 1 else "not clearly faster or slower"
     data = counted(len(pairs), "real data set" if is_real else "simulated data set")
     condition = "at the budgets that they ran" if equal.empty else "given equal time"
     counts = [f"Gibbs on {_how_often_worse(pairs)} of them"]
@@ -120,8 +118,8 @@ def against_gibbs_and_the_mle(results: Results, equal: pd.DataFrame) -> Iterator
         if len(both := _paired(rows, direct, mle))
     ]
     text = (
-        f"{opening}: {condition} on {data}, it has {ratio} the ESS a second of the paper's sampler. In both the "
-        f"accuracy of its marginals and the error of its mean, the paper's sampler is behind {listing(counts)}."
+        f"Gibbs is {outcome}: {condition} on {data}, it has {ratio} the ESS a second of the paper's sampler. In both "
+        f"the accuracy of its marginals and the error of its mean, the paper's sampler is behind {listing(counts)}."
     )
     yield Finding("How does it compare with Albert\N{EN DASH}Chib Gibbs and the MLE?", text, ("headline",))
 
