@@ -1,6 +1,7 @@
 """Curves of real samplers, from a config to the tables. Most report their own seconds, so no test reads a clock."""
 
 import json
+import os
 from dataclasses import replace
 from itertools import groupby
 
@@ -21,7 +22,7 @@ from probitbench.scoring.reference import certify
 from probitbench.storage import read_table
 
 SAMPLERS = """
-import time
+import os, time
 import numpy as np
 import probitbench as pb
 
@@ -57,6 +58,11 @@ def logged(problem, rng, draws, letter):
     with open("calls.txt", "a") as calls:
         calls.write(letter)
     return pb.Estimate(draws=exact(problem, rng, draws), seconds=1e-5 * draws)
+
+def placed(problem, rng, draws, record, seconds):
+    with open(record, "w") as cores:
+        print([sorted(os.sched_getaffinity(pid)) for pid in (0, os.getppid())], file=cores)
+    return pb.Estimate(draws=exact(problem, rng, draws), seconds=seconds or None)
 """
 
 
@@ -146,6 +152,19 @@ def test_the_clock_passes_through_the_methods_in_rounds_and_times_a_later_one_al
     after, order = calls("a", "b", "c")
     assert order == "c" and after["time_to_target"].iloc[:2].tolist() == before["time_to_target"].tolist()
     assert calls("a", "c")[1] == ""
+
+
+@pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs Linux and two cores")
+def test_the_clock_holds_a_fit_to_the_anchors_core_unless_it_times_itself(measure, tmp_path):
+    cores = sorted(os.sched_getaffinity(0))
+    entries = [
+        {"name": name, "function": "samplers.py:placed", "record": name, "seconds": seconds}
+        for name, seconds in {"clocked": 0, "self_timed": 0.01}.items()
+    ]
+    measure(*entries, target=100, replicates=2)
+    fit, anchor = json.loads((tmp_path / "clocked").read_text())
+    assert fit == anchor and len(fit) == 1
+    assert json.loads((tmp_path / "self_timed").read_text())[0] == cores == sorted(os.sched_getaffinity(0))
 
 
 def test_a_larger_budget_thins_a_chain_and_keeps_what_the_config_set():

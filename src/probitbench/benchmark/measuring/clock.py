@@ -2,6 +2,9 @@
 
 Several rounds each pass through all the methods, so that a drift of the machine falls on all alike. The anchor is timed
 between any two turns, and each turn's times are scaled to the anchor's level over the whole sitting.
+
+The anchor and the fits share one core. The cores of a shared machine slow down at different moments, so an anchor on
+another core would add noise instead of taking it out.
 """
 
 import os
@@ -23,11 +26,12 @@ from probitbench.methods.fitting import one_blas_thread
 
 # A rung that can afford only some rounds takes the first of these, which spread over the whole sitting.
 _ROUNDS = (2, 4, 0, 3, 1)
-_SHARE_OF_ROW_SECONDS = 0.05  # for each rung of a row
-_LEAST_SECONDS = 0.2  # for each rung
+_SHARE_OF_ROW_SECONDS = 0.03  # for each rung of a row
+_LEAST_SECONDS = 0.1  # for each rung
 _SECONDS_A_TURN = 0.01  # a shorter fit is repeated to fill this, after one that warms the caches
 _MOST_REPEATS = 5
-_ANCHORS_A_TURN = 5
+_ANCHORS_A_TURN = 3
+_PARALLEL = 1.2  # CPU time over wall time, past which a sampler is seen to use several cores
 _UNKNOWN_SPREAD = 0.1  # between two times of one rung, as a share, where no rung of the row was timed twice
 
 
@@ -53,7 +57,22 @@ class _Entrant:
     def warm_up(self) -> None:
         with suppress(NoAnswerError):
             for first in self.rungs[:1]:
-                self.fitter.warm_up(first.budget)
+                self.self_timed = self.fitter.warm_up(first.budget)
+
+    @property
+    def may_need_cores(self) -> bool:
+        """Whether one core could change its time, or take it past the limit."""
+        return self.self_timed or any(
+            rung.rough_seconds > _PARALLEL * max(rung.scores["seconds"], _SECONDS_A_TURN) for rung in self.rungs
+        )
+
+    def keep_to(self, cores: set[int]) -> None:
+        if self.rungs and not self.may_need_cores:
+            self.fitter.start().keep_to(cores)
+
+    @property
+    def its_rounds(self) -> Sequence[int]:
+        return _ROUNDS[: max(self.rounds, default=0)]
 
     def take_turn(self, round_number: int) -> None:
         for place, rung in enumerate(self.rungs):
@@ -68,8 +87,7 @@ class _Entrant:
             repeats = 0
         names = ("clock", rung.size or 0, round_number)
         fits = [self.fitter.clock_seconds(rung.budget, *names, index) for index in range(1 + repeats)]
-        self.self_timed = fits[0][1]
-        return float(np.mean([seconds for seconds, _ in fits[1:] or fits]))
+        return float(np.mean(fits[1:] or fits))
 
     def timing(self, anchor: float) -> Timing:
         """A rung's few times say little of their spread, so it is taken to be no less than the row's as a whole."""
@@ -106,9 +124,15 @@ def time_in_rounds(
         programs_first = sorted(entrants.values(), key=lambda each: not each.fitter.contestant.is_program)
         list(pool.map(_Entrant.warm_up, programs_first))
         pool.shutdown()
+        if hasattr(os, "sched_setaffinity"):  # macOS has no way to ask for a core
+            cores = os.sched_getaffinity(0)
+            stack.callback(os.sched_setaffinity, 0, cores)
+            os.sched_setaffinity(0, {max(cores)})
+            for entrant in entrants.values():
+                entrant.keep_to({max(cores)})
         anchors = [quiet_anchor(_ANCHORS_A_TURN)]
         for round_number in range(len(_ROUNDS)):
-            for entrant in entrants.values():
+            for entrant in (each for each in entrants.values() if round_number in each.its_rounds):
                 entrant.take_turn(round_number)
                 anchors.append(quiet_anchor(_ANCHORS_A_TURN))
                 entrant.anchors[round_number] = geometric_mean(anchors[-2:])

@@ -80,12 +80,15 @@ class Fitter:
         if self._worker is not None and not self._worker.closed:
             self._worker.call(_SCORING_SECONDS, _Child.use, task)
 
-    def warm_up(self, budget: Budget) -> None:
-        """An untimed fit, which takes compilation and lazy imports off the clock. It is made once for each process."""
-        self._call(self._allowed + self.contestant.start_up, _Child.warm_up, budget)
+    def warm_up(self, budget: Budget) -> bool:
+        """An untimed fit, which takes compilation and lazy imports off the clock. Returns whether it timed itself.
 
-    def clock_seconds(self, budget: Budget, *names: str | int) -> tuple[float, bool]:
-        """Make one fit, from the random stream that `names` pick. Returns its time, and whether it timed itself."""
+        It is made once for each process.
+        """
+        return self._call(self._allowed + self.contestant.start_up, _Child.warm_up, budget)
+
+    def clock_seconds(self, budget: Budget, *names: str | int) -> float:
+        """Make one fit, from the random stream that `names` pick, and return its time."""
         self.warm_up(budget)
         return self._call(self._allowed, _Child.fit, budget, names)
 
@@ -118,14 +121,15 @@ class _Child:
     contestant: Contestant
     task: Task | None
     warm: bool = False
+    self_timed: bool = False
     latest: Estimate | None = None
 
     def use(self, task: Task) -> None:
         self.task = task
 
-    def warm_up(self, budget: Budget) -> None:
+    def warm_up(self, budget: Budget) -> bool:
         if self.warm:
-            return
+            return self.self_timed
         method = self.contestant.method
         if method is not None:
             load_here(*method.picks_among)  # the pick may differ from one fit to the next
@@ -135,13 +139,15 @@ class _Child:
             anchor_seconds()
         gc.freeze()  # or a search of all that is now loaded, which takes longer than many fits, could fall on the clock
         self.warm = True
+        return self.self_timed
 
-    def fit(self, budget: Budget, names: tuple[str | int, ...]) -> tuple[float, bool]:
+    def fit(self, budget: Budget, names: tuple[str | int, ...]) -> float:
         assert self.task is not None
         run = self.contestant.with_options(**budget).load()
         self.latest = None  # so that two sets of draws are never held at once
         self.latest = timed(run, self.task.problem, stream(*self.task.seed, self.contestant.name, *names))
-        return _clock_seconds(self.latest), bool(self.latest.details.get("self_timed"))
+        self.self_timed = bool(self.latest.details.get("self_timed"))
+        return _clock_seconds(self.latest)
 
     def score(self, first: bool, diagnosed: bool) -> Replicate:
         assert self.task is not None and self.task.reference is not None and self.latest is not None

@@ -80,6 +80,15 @@ class Worker:
             raise answer
         return answer
 
+    def keep_to(self, cores: set[int]) -> None:
+        """Hold the child to these cores, with all its threads and the programs that it has started. Linux only."""
+        with suppress(psutil.Error):
+            child = psutil.Process(self._child.pid)
+            for process in (child, *child.children(recursive=True)):
+                for thread in process.threads():
+                    with suppress(OSError):  # it has just ended
+                        os.sched_setaffinity(thread.id, cores)
+
     def close(self) -> None:
         if self.closed:
             return
