@@ -6,7 +6,6 @@ without writing once its run has died or another has taken the folder.
 """
 
 import os
-import signal
 import socket
 import uuid
 from contextlib import suppress
@@ -17,7 +16,6 @@ from probitbench.errors import InputError
 
 _LOCK = Path(".snakemake/running")
 _VARIABLE = "PROBITBENCH_RUN"
-_SECONDS_BETWEEN_LOOKS = 1.0
 
 
 def take_folder() -> IO[str]:
@@ -43,21 +41,10 @@ def check_system() -> None:
         raise InputError("The pipeline needs Linux or macOS, since it forks each fit. On Windows, run it under WSL.")
 
 
-def leave_if_orphaned(*_: object) -> None:
-    """End this process at once if the run that started it is over. A job started by hand has no run."""
+def is_orphaned() -> bool:
+    """Whether the run that started this process is over. A job started by hand has no run."""
     run = os.environ.get(_VARIABLE)
-    if run is not None and not _is_running(run):
-        os._exit(1)
-
-
-def keep_watch() -> None:
-    """Call `leave_if_orphaned` from now on. A timer, not a thread, since jobs fork."""
-    signal.signal(signal.SIGALRM, leave_if_orphaned)
-    signal.setitimer(signal.ITIMER_REAL, _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LOOKS)
-
-
-def stop_watch() -> None:
-    signal.setitimer(signal.ITIMER_REAL, 0)
+    return run is not None and not _is_running(run)
 
 
 def _is_running(run: str) -> bool:

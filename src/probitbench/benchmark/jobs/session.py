@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from probitbench.benchmark.jobs import outcome, ownership
+from probitbench.benchmark.jobs import launcher, outcome, ownership
 from probitbench.benchmark.jobs.console import Console
 from probitbench.benchmark.jobs.plan import PlannedJob, make_plan
 from probitbench.benchmark.records import paths
@@ -82,6 +82,7 @@ class Session:
             # Under a limit on the rate of jobs, each finished job adds a timer that wakes the scheduler every second
             # from then on. After a few hundred it fills a core, beside the fits that are being timed.
             self._workflow.scheduler.job_rate_limiter = None
+            launcher.start()
         damaged = [output for output, state in self._states.items() if state is State.DAMAGED]
         for reference in Path(paths.REFERENCE_STORE).glob("*.npz"):
             if not is_whole(reference):

@@ -1,0 +1,89 @@
+"""A job's command behaves alike whether a launcher runs the job or the command does."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from commands import alive
+
+from probitbench.benchmark.jobs import launcher, ownership
+from probitbench.benchmark.jobs.spec import encode
+
+JOB = """
+import os, pathlib, time
+from dataclasses import dataclass
+
+@dataclass
+class Job:
+    task: str
+
+    def run(self) -> int:
+        print("said", end="")
+        pathlib.Path("pid").write_text(str(os.getpid()))
+        if self.task == "raise":
+            raise RuntimeError("the cause")
+        time.sleep(1000 * (self.task == "wait"))
+        return 7
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A folder that this process holds as a run does."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("PROBITBENCH_RUN", "PROBITBENCH_LAUNCHER"):
+        monkeypatch.setenv(name, str(tmp_path / "gone"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    (tmp_path / "a_job.py").write_text(JOB)
+    (tmp_path / ".snakemake").mkdir()
+    with ownership.take_folder() as lock:
+        yield tmp_path
+        lock.truncate(0)
+
+
+def command(task):
+    """A job's command, and the process that runs the job."""
+    Path("pid").write_text("")
+    Path("spec").write_text(encode("a_job", "Job", {"task": task}, f"{task}.json", "key", []))
+    with open("spec") as spec:
+        words = [sys.executable, "-m", "probitbench.benchmark.jobs"]
+        process = subprocess.Popen(words, stdin=spec, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    until(lambda: Path("pid").read_text())
+    return process, int(Path("pid").read_text())
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("launched", [True, False])
+def test_output_errors_and_the_status_reach_the_command(folder, launched):
+    if launched:
+        launcher.start()
+    process, pid = command("finish")
+    assert process.communicate()[0] == "said" and process.returncode == 0 and (folder / "finish.json").exists()
+    assert (pid != process.pid) == launched
+    process, _ = command("raise")
+    assert "RuntimeError: the cause" in process.communicate()[0] and process.returncode == 1
+    assert not (folder / "raise.json").exists()
+
+
+def test_a_job_and_its_command_end_together_and_the_launcher_with_the_run(folder):
+    launcher.start()
+    process, pid = command("wait")
+    os.kill(pid, signal.SIGKILL)
+    assert "was killed" in process.communicate()[0] and process.returncode == 1
+    process, pid = command("wait")
+    process.kill()
+    process.communicate()
+    until(lambda: not alive(pid))
+    (folder / ".snakemake/running").write_text("another run")
+    until(lambda: not Path(os.environ["PROBITBENCH_LAUNCHER"]).parent.exists())
+    assert not (folder / "wait.json").exists()
