@@ -132,6 +132,12 @@ def test_truncated_and_zero_one_weights_are_judged_not_refused():
     assert pareto_k(np.r_[heavy, zero_one[zero_one < 0]]) == pareto_k(heavy) > 0.7
 
 
+@pytest.mark.parametrize("size", [200, 224, 226, 324, 330, 784, 10_000, 123_457])
+def test_pareto_k_from_the_largest_weights_is_that_from_them_all(size):
+    log_weights = 0.8 * np.random.default_rng(size).exponential(size=size)
+    assert pareto_k(log_weights) == pytest.approx(float(array_stats.psislw(-log_weights)[1]), rel=1e-12)
+
+
 def test_collapsed_weights_are_flagged_even_when_equal():
     rng = np.random.default_rng(0)
     few = np.where(np.arange(4000) < 20, 0, -np.inf)

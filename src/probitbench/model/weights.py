@@ -8,6 +8,8 @@ from probitbench.model.arrays import Array, row_blocks
 
 PARETO_LIMIT = 0.7
 EVEN_SHARE = 0.5  # weights whose Kish ESS is above this share of their number are too even to do harm
+_TAILS_KEPT = 6  # times the tail's length; with five or fewer, ArviZ would choose that length by another rule
+_NUDGE = 0.01  # or rounding could take one from that length, where the size is a square
 _FEWEST_FOR_A_TAIL = 100
 _TIE = 1e-9  # log weights this close are equal but for rounding
 
@@ -85,12 +87,15 @@ def pareto_k(log_weights: Array) -> float | None:
         return None
     # The tail that Pareto smoothing fits. Its estimator divides by the lower quartile, which ties can make zero.
     length = int(min(size / 5, 3 * np.sqrt(size)))
-    tail = np.sort(np.partition(log_weights, -length - 1)[-length - 1 :])
+    kept = min(size, _TAILS_KEPT * length)
+    largest = np.sort(np.partition(log_weights, -kept)[-kept:])
+    tail = largest[-length - 1 :]
     if np.mean(np.diff(tail) < _TIE / length) > 1 / 5:
         return None
     from arviz_stats.base import array_stats  # slow to import
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        shape = float(array_stats.psislw(-log_weights)[1])  # ArviZ takes the negated log weights
+        # ArviZ takes the negated log weights, and would sort them all. With this r_eff it fits the same tail.
+        shape = float(array_stats.psislw(-largest, r_eff=kept / (size + _NUDGE))[1])
     return np.inf if np.isnan(shape) else shape
