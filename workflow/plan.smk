@@ -1,11 +1,15 @@
 # Read the config, and work out its jobs. Each rule looks its own job up in the plan by its output.
 
+import gc
 import shlex
 import sys
 
+gc.disable()  # imports and planning make little garbage, and searching for it takes seconds
 from probitbench.benchmark.jobs.session import Session
 
 SESSION = Session(workflow)
+gc.freeze()
+gc.enable()
 # The jobs run in the same Python as Snakemake, which environment.yml describes. There is nothing for conda to deploy.
 ENVIRONMENT = None if SESSION.deploys_conda else "../environment.yml"
 # A job's description goes through a pipe, since it may be longer than an argument can be.

@@ -9,6 +9,7 @@ import hashlib
 import io
 import json
 import tokenize
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -73,12 +74,25 @@ def _code_lines(text: str) -> list[str]:
         if token.type == tokenize.COMMENT:
             row, column = token.start
             lines[row - 1] = lines[row - 1][:column]
-    for node in ast.walk(ast.parse(text)):
+    for node in _outline(text):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
             docstring = node.body[0]
             for row in range(docstring.lineno - 1, docstring.end_lineno or 0):
                 lines[row] = ""
     return [line.rstrip() for line in lines if line.strip()]
+
+
+@cache
+def _outline(text: str) -> list[ast.AST]:
+    """The nodes of a module's syntax, less its expressions, which are most of them and hold no import."""
+
+    def within(node: ast.AST) -> Iterator[ast.AST]:
+        yield node
+        for child in ast.iter_child_nodes(node):
+            if not isinstance(child, ast.expr):
+                yield from within(child)
+
+    return list(within(ast.parse(text)))
 
 
 def _path(module: str) -> Path:
@@ -90,7 +104,7 @@ def _path(module: str) -> Path:
 @cache
 def _imports(module: str) -> list[str]:
     names: list[str] = []
-    for node in ast.walk(ast.parse(_path(module).read_bytes())):
+    for node in _outline(_path(module).read_text("utf-8")):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:

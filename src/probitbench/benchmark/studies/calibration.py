@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr
-from scipy.stats import binom, chisquare
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Name, Section, Some
@@ -115,6 +114,8 @@ def units(settings: Calibration, context: Context) -> Iterator[Unit]:
 
 
 def rows(found: Ranks, drift: float) -> Iterator[Row]:
+    from scipy.stats import binom, chisquare  # slow to import, and every plan loads this file
+
     about: Row = {"method": found.method, "status": found.status, "reason": found.reason}
     about |= {"n": found.design.n, "p": found.design.p, "prior_sd": found.prior_sd, "datasets": found.datasets}
     if found.status is not Status.OK:

@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
-from scipy.stats.mstats import mjci
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Section, Several, Some
@@ -140,6 +139,8 @@ def rows(samples: Samples, drift: float) -> Iterator[Row]:
 
 
 def _summary(records: list[Row]) -> Row:
+    from scipy.stats.mstats import mjci  # slow to import, and every plan loads this file
+
     row: Row = {"used": len(records)}
     row |= {name: sum(record[name] for record in records) for name in ("exact", "warned")}
     for name in _MEANS:

@@ -3,12 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import matplotlib
+from fontTools.subset import Options
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure as Canvas
@@ -52,7 +54,7 @@ class Drawn:
 
 
 def draw(figure: Figure, folder: Path) -> Drawn:
-    with _house_style():
+    with _house_style(), _without_layout_tables():
         double = _pages(figure, DOUBLE, figure.columns[0], folder, ("pdf", "png"))
         return Drawn(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
 
@@ -69,6 +71,15 @@ def _house_style() -> Iterator[None]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
+
+
+def _without_layout_tables() -> AbstractContextManager[Any]:
+    """A PDF never reads a font's tables for laying out text, and cutting them down takes a quarter of a report's time.
+
+    matplotlib has no setting for them. If fontTools renames its default, they are only kept again.
+    """
+    dropped = [*Options().drop_tables, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    return patch.object(Options, "_drop_tables_default", dropped, create=True)
 
 
 def _pages(figure: Figure, width: float, most_columns: int, folder: Path, kinds: Sequence[str]) -> list[Path]:
