@@ -5,7 +5,7 @@ seed: 2012
 # takes R-hat past 1.01, and sound samplers with several chains are flagged.
 target: 2000
 precision: 0.2 # the half-width wanted of that time's 95% interval
-row_seconds: 3 # what one method may spend on one scenario to get it
+row_seconds: 2.5 # what one method may spend on one scenario to get it
 time_limit: 2.5 # seconds for one fit; configs/publication.yaml allows far more
 replicates: 6
 published: missing # `snakemake --config published=always` runs only what is new
