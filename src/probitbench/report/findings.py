@@ -181,9 +181,10 @@ def _scope(results: Results) -> Finding:
     ]
     if results.by_curves:
         projected, bounded = (int(summary[name].sum()) for name in ("is_projected", "at_most"))
+        measured = int(summary["solved"].sum()) - projected
         parts.append(
-            f"Of the samplers' times, {summary['solved'].sum() - projected} are measured, {projected} are projected "
-            f"and {bounded} are lower bounds."
+            f"The samplers have {counted(measured, 'measured time')}, {counted(projected, 'projected time')} "
+            f"and {counted(bounded, 'lower bound')}."
         )
     elif (drift := summary.get("drift", pd.Series()).max()) > 0:
         parts.append(f"The host's drift alone leaves each time in doubt by a factor of {math.exp(Z * drift):.1f}.")
