@@ -152,15 +152,14 @@ def test_our_lead_is_given_apart_on_unseen_problems_and_without_the_coupling():
         assert [at[0, 0] for at in marks(whole_canvas(figures[name]).axes[0]).values()] == pytest.approx(values)
 
 
-@pytest.mark.parametrize(("rival_seconds", "is_a_lead"), [(0.5, False), (1.05, False), (4, True)])
-def test_a_ratio_is_called_a_lead_only_if_its_interval_is_above_one(rival_seconds, is_a_lead):
+@pytest.mark.parametrize(("rival_seconds", "words"), [(0.5, "is behind"), (1.05, "no clear lead"), (4, "leads by")])
+def test_a_ratio_is_called_a_lead_or_a_loss_only_if_its_interval_leaves_out_one(rival_seconds, words):
     about = [scenario("a"), scenario("b", unseen=True)]
     rows = [row("a", "auto", 1), row("a", "stan", 10), row("b", "auto", 1), row("b", "stan", rival_seconds)]
     views = Views(results_of(tables_of(rows, about), {"config": {}, "environments": {}}))
     gains = speedups(views.compared, rank(views.compared))
     (answer,) = answers.how_much_slower(views.compared, gains, leads(views, "auto"))
-    assert ("leads by" in answer.points[0]) == is_a_lead
-    assert ("no clear lead" in answer.points[0]) != is_a_lead
+    assert [each for each in ("is behind", "no clear lead", "leads by") if each in answer.points[0]] == [words]
 
 
 def test_the_published_headline_is_the_table_at_equal_time():

@@ -193,14 +193,20 @@ def how_much_slower(results: Results, gains: Sequence[Speedup], leads: Sequence[
 
 
 def _our_lead(ours: str, leads: Sequence[Lead]) -> str:
-    """A ratio is called a lead only if its whole interval is above 1."""
+    """A ratio is called a lead only if its whole interval is above 1, and a loss if it is surely below."""
     first, *limits = leads
     kept = [f"{each.ratio} {each.where}" for each in limits if each.ratio.low > 1]
-    lost = [f"{each.where}, where it is {each.ratio} as fast" for each in limits if each.ratio.low <= 1]
+    level: list[str] = []
+    lost: list[str] = []
+    for each in limits:
+        if each.ratio.low <= 1:
+            is_lost = each.ratio.high < 1 and not each.ratio.at_least
+            (lost if is_lost else level).append(f"{each.where}, where it is {each.ratio} as fast")
     return sentences(
         f"Against the fastest program on each data set, {ours} is {first.ratio} as fast.",
         f"It leads by {listing(kept)}." if kept else "",
-        f"It has no clear lead {'; or '.join(lost)}." if lost else "",
+        f"It has no clear lead {'; or '.join(level)}." if level else "",
+        f"It is behind {'; and '.join(lost)}." if lost else "",
     )
 
 
