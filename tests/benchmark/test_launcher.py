@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -23,10 +24,13 @@ class Job:
 
     def run(self) -> int:
         print("said", end="")
-        pathlib.Path("pid").write_text(str(os.getpid()))
-        if self.task == "raise":
-            raise RuntimeError("the cause")
-        time.sleep(1000 * (self.task == "wait"))
+        try:
+            pathlib.Path("pid").write_text(str(os.getpid()))
+            if self.task == "raise":
+                raise RuntimeError("the cause")
+            time.sleep(1000 * (self.task == "wait"))
+        finally:
+            pathlib.Path("tidied").touch()
         return 7
 """
 
@@ -51,7 +55,9 @@ def command(task):
     Path("spec").write_text(encode("a_job", "Job", {"task": task}, f"{task}.json", "key", []))
     with open("spec") as spec:
         words = [sys.executable, "-m", "probitbench.benchmark.jobs"]
-        process = subprocess.Popen(words, stdin=spec, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        streams = {"stdin": spec, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a test that runs in the background ignores it
+        process = subprocess.Popen(words, preexec_fn=restore, **streams)
     until(lambda: Path("pid").read_text())
     return process, int(Path("pid").read_text())
 
@@ -80,6 +86,9 @@ def test_a_job_and_its_command_end_together_and_the_launcher_with_the_run(folder
     process, pid = command("wait")
     os.kill(pid, signal.SIGKILL)
     assert "was killed" in process.communicate()[0] and process.returncode == 1
+    process, pid = command("wait")
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 128 + signal.SIGINT and (folder / "tidied").exists()
     process, pid = command("wait")
     process.kill()
     process.communicate()

@@ -58,6 +58,10 @@ def run_job() -> int:
                 return _run_here(None)
             status = connection.recv(1)
         except KeyboardInterrupt:  # the run says so itself, in one line
+            with suppress(OSError, KeyboardInterrupt):  # hang up, and wait until the job has tidied up
+                connection.shutdown(socket.SHUT_WR)
+                while connection.recv(1):
+                    pass
             return 128 + signal.SIGINT
     if not status:
         print("The job's process was killed. The machine may have run out of memory.", file=sys.stderr)
