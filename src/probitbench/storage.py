@@ -1,10 +1,11 @@
 """Stored files: written whole or not at all, and carrying a format version."""
 
+import filecmp
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,18 +34,50 @@ def whole(path: str | Path) -> Iterator[Path]:
 
 
 @contextmanager
-def together(folder: str | Path) -> Iterator[Path]:
-    """A hidden folder to write into, whose files take their places in `folder` only once the block has finished."""
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=Path(folder).resolve()) as name:
-        yield Path(name)
-        moves = {path: Path(name).parent / path.relative_to(name) for path in Path(name).rglob("*") if path.is_file()}
-        for target in moves.values():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if target.is_dir():
-                raise InputError(f"{target} is a folder, so nothing was replaced. Move it away.")
-        for source, target in moves.items():
-            shutil.move(source, target)
+def together(folder: str | Path, replaceable: Collection[str]) -> Iterator[Path]:
+    """Yield a hidden folder to write into, whose files move into `folder` only once the block has finished.
+
+    `replaceable` names the files, relative to `folder`, that the caller wrote there on an earlier occasion. They are
+    replaced, or removed if the block does not write them again. If any other file is in the way, nothing is changed.
+    """
+    home = Path(folder).resolve()
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=home) as hidden:
+        staged = Path(hidden)
+        yield staged
+        names = sorted(path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file())
+        refuse_to_replace(
+            folder, [name for name in names if name not in replaceable and _would_be_lost(home / name, staged / name)]
+        )
+        for name in names:
+            (home / name).parent.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            shutil.move(staged / name, home / name)
+    for name in set(replaceable).difference(names):
+        (home / name).unlink(missing_ok=True)
+
+
+def refuse_to_replace(folder: str | Path, names: Collection[str]) -> None:
+    """Raise an error that lists `names`, the user's own files that stand where a command would write, if any."""
+    if names:
+        raise InputError(
+            f"Nothing was written, because it would replace files in {Path(folder).resolve()} that this command did "
+            f"not write, or that were edited since: {', '.join(names)}. Move them away, or choose another folder."
+        )
+
+
+def _would_be_lost(old: Path, new: Path) -> bool:
+    return os.path.lexists(old) and not (old.is_file() and filecmp.cmp(old, new, shallow=False))
+
+
+def is_our_table(path: Path) -> bool:
+    """Return whether probitbench wrote this CSV or JSON file, which then names its format version near its start."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if path.suffix == ".csv":
+            return file.readline().rstrip().endswith(b",format_version")
+        return b'"format_version"' in file.read(32)
 
 
 def write_text(path: str | Path, text: str) -> None:

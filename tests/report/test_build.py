@@ -9,12 +9,15 @@ import pytest
 from commands import run
 from fabricated_results import made_up, own_method, row, store, tables_of
 
+from probitbench.benchmark.records.digests import file_digest
 from probitbench.report.article import article
 from probitbench.report.build import ReportJob, write_report
 from probitbench.report.contents import contents_of
 from probitbench.report.figures.layout import SINGLE, set_page
+from probitbench.report.inventory import INVENTORY
 from probitbench.report.loading import load_results
 from probitbench.report.page import page
+from probitbench.storage import write_json
 
 FORMAT_1 = Path(__file__).parent / "format1"
 LABEL = "</script><b>50% & $x_"
@@ -77,8 +80,9 @@ def built(tmp_path_factory):
     rows = [row("a", "mine", 900), row("a", "hmc"), row("a", "gibbs", 1200), row("a", "radial", 0.5)]
     paths = store(folder, tables_of(rows, own=[own_method("mine", LABEL)]))
     (folder / "figures").mkdir()
-    for name in ("map.pdf", "theirs.pdf"):
+    for name in ("map.pdf", "theirs.pdf", "budget.pdf"):
         (folder / "figures" / name).touch()
+    write_json(folder / INVENTORY, {"files": {"figures/budget.pdf": file_digest(folder / "figures/budget.pdf")}})
     before = {path for path in folder.rglob("*") if path.is_file()}
     with chdir(folder):
         return folder, before, ReportJob(paths).run().files
@@ -87,8 +91,8 @@ def built(tmp_path_factory):
 def test_the_job_lists_what_it_wrote_and_removes_only_its_own_stale_files(built):
     folder, before, written = built
     after = {path for path in folder.rglob("*") if path.is_file()}
-    assert sorted(folder / name for name in written) == sorted(after - before)
-    assert before - after == {folder / "figures/map.pdf"}
+    assert sorted(folder / name for name in written) == sorted(after - before | {folder / INVENTORY})
+    assert before - after == {folder / "figures/budget.pdf"}
 
 
 @pytest.mark.parametrize("fault", [OSError("No space left on device"), KeyboardInterrupt()])

@@ -2,12 +2,14 @@
 
 import argparse
 import tempfile
+import zipfile
 from pathlib import Path
 
 from probitbench.errors import InputError
 from probitbench.library import catalogue, certificate
 from probitbench.scoring.reference.store import save_reference
 from probitbench.scoring.reference.value import Reference
+from probitbench.storage import refuse_to_replace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +32,17 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.write is not None:
         arguments.write.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=arguments.write).close()
+        targets = [arguments.write / catalogue.reference_path(name).name for name in arguments.names]
+        refuse_to_replace(arguments.write, [each.name for each in targets if each.exists() and not _is_reference(each)])
     passed = [_certify(name, arguments.seed, arguments.write) for name in arguments.names]
     return 0 if all(passed) else 1
+
+
+def _is_reference(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return {"format_version.npy", "cuts.npy"} <= set(archive.namelist())
 
 
 def _certify(name: str, seed: int, folder: Path | None) -> bool:

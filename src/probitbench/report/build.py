@@ -1,6 +1,5 @@
 """The pipeline's last job: write every figure, table and page."""
 
-import re
 from contextlib import chdir
 from dataclasses import astuple, dataclass, fields
 from importlib import resources
@@ -8,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from probitbench.report import tables
 from probitbench.report.article import article, table_stem
-from probitbench.report.contents import FIGURE_NAMES, Contents, contents_of
+from probitbench.report.contents import Contents, contents_of
 from probitbench.report.figures.layout import draw
 from probitbench.report.findings import Finding
 from probitbench.report.formats import to_latex, to_markdown
+from probitbench.report.inventory import list_what_was_written, written_earlier
 from probitbench.report.loading import load_results
 from probitbench.report.macros import macros
 from probitbench.report.page import page
@@ -45,17 +44,15 @@ def write_report(results: Results, folder: Path, with_tables: bool = False) -> W
     `with_tables` also writes the tables that the report is made from.
     """
     contents = contents_of(results)
-    with together(folder) as staged, chdir(staged):
+    replaceable = written_earlier(folder, with_tables)
+    with together(folder, replaceable) as staged, chdir(staged):
         for name, table in results.stored.items() if with_tables else ():
             write_table(_RESULTS / f"{name}.csv", table)
         if with_tables:
             write_json(_RESULTS / "provenance.json", results.provenance, indent=1)
         _write(results, contents)
-        written = sorted(path for path in Path().rglob("*") if path.is_file())
-    for path in _of_any_report(folder):
-        if path.relative_to(folder) not in written:  # it must not pass for one of this run's
-            path.unlink()
-    return Written([path.as_posix() for path in written])
+        written = list_what_was_written()
+    return Written(written)
 
 
 def _write(results: Results, contents: Contents) -> None:
@@ -92,19 +89,3 @@ def _findings_in_markdown(contents: Contents) -> str:
 
     parts = [f"# {contents.title}", markdown(contents.terms), *map(paragraph, contents.answers)]
     return "\n\n".join([*parts, "## Further findings", *map(paragraph, contents.findings)]) + "\n"
-
-
-def _of_any_report(folder: Path) -> list[Path]:
-    """The figures and tables in `folder` that bear one of our names. Other files are the user's."""
-    figures = rf"({'|'.join(FIGURE_NAMES)})(-\d+)?\.(pdf|png)"
-    patterns = {
-        _FIGURES: figures,
-        _FIGURES / "single": figures,
-        _RESULTS / "tables": rf"({'|'.join(tables.NAMES)})\.(md|tex)",
-    }
-    return [
-        path
-        for place, pattern in patterns.items()
-        for path in (folder / place).glob("*")
-        if re.fullmatch(pattern, path.name)
-    ]

@@ -16,10 +16,6 @@ from probitbench.report.text import ABSENT, TIMES, number, sentences, span, supp
 from probitbench.report.verdicts import Verdict
 from probitbench.report.views import Views
 
-NAMES = (
-    *("ranking", "rankings", "approximations", "verdicts", "speedups", "advice", "proposals", "law"),
-    *("errors", "accuracy", "small_sample", "methods", "scenarios", "reasons"),
-)
 Row = dict[str, Any]
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from probitbench.benchmark.jobs import ownership
 from probitbench.benchmark.measuring.threads import ONE_THREAD
+from probitbench.errors import InputError
 
 _VARIABLE = "PROBITBENCH_LAUNCHER"  # the path of its socket
 _STREAMS = [0, 1, 2]
@@ -103,6 +104,9 @@ def _run_here(command: socket.socket | None) -> int:
         record = spec.job.run()
         leave_if_unwanted()
         spec.store(record)
+    except InputError as error:  # its message says all that the user needs
+        print(error, file=sys.stderr)
+        return 2
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
     return 0

@@ -25,7 +25,7 @@ from probitbench.benchmark.tables import curves, summary
 from probitbench.benchmark.tables.gathering import Entry, Tables, reused_entry
 from probitbench.benchmark.tables.scenarios import MARGINAL_COLUMNS, describe_scenario
 from probitbench.errors import NotApplicableError
-from probitbench.storage import together, write_json, write_table
+from probitbench.storage import is_our_table, together, write_json, write_table
 
 _STUDIES = {study.name: study for study in STUDIES}
 _LAST_COLUMNS = ("processor", "commit", "environment", "reused")  # of a study's table
@@ -93,14 +93,12 @@ class TablesJob:
             table = pd.DataFrame(rows[name])
             last = [column for column in _LAST_COLUMNS if column in table]
             frames[name] = table[[*table.columns.drop(last), *last]]
-        with together(paths.RESULTS) as staged:
+        with together(paths.RESULTS, _earlier_tables()) as staged:
             for name, frame in frames.items():
                 write_table(staged / f"{name}.csv", frame)
             write_json(
                 staged / "provenance.json", {"environments": tables.environments, "config": self.config}, indent=1
             )
-        for name in _STUDIES.keys() - self.studies:
-            _remove_if_ours(Path(paths.RESULTS, f"{name}.csv"))
         return [f"{paths.RESULTS}/{name}" for name in (*(f"{each}.csv" for each in frames), "provenance.json")]
 
 
@@ -188,9 +186,7 @@ class _Run:
         return self._drifts.get(stored.environment["processor"], 0.0)
 
 
-def _remove_if_ours(path: Path) -> None:
-    """The table of a study that the config no longer names must not pass for one of this run."""
-    if path.is_file():
-        header = path.read_bytes().split(b"\n")[0].split(b",")
-        if b"environment" in header and header[-1] == b"format_version":
-            path.unlink()
+def _earlier_tables() -> list[str]:
+    """List the tables of an earlier run, so that the table of a study that the config has dropped is removed."""
+    names = [*(f"{name}.csv" for name in (*paths.TABLE_NAMES, *_STUDIES)), "provenance.json"]
+    return [name for name in names if is_our_table(Path(paths.RESULTS, name))]

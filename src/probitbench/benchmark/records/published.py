@@ -8,7 +8,6 @@ import gzip
 import json
 import os
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -28,7 +27,7 @@ from probitbench.methods import registry
 from probitbench.model.problem import Problem
 from probitbench.scoring.reference.store import ALGORITHM
 from probitbench.scoring.scores import Row
-from probitbench.storage import check_version, read_json, together
+from probitbench.storage import check_version, is_our_table, read_json, together
 
 VARIABLE = "PROBITBENCH_BASELINE"  # names a folder to use in place of the package's
 # The sd of the log of a time that an anchor has carried from one kind of processor to another. From a Zen 4 to a
@@ -110,7 +109,7 @@ def _load(path: Path, _stamp: str) -> Baseline:
     try:
         content = json.loads(gzip.decompress(path.read_bytes()))
     except (OSError, EOFError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error}). Reinstall probitbench, or renew the baseline.") from None
+        raise InputError(f"{path} is damaged ({error}). Reinstall probitbench, or delete and republish it.") from None
     check_version(content["format_version"], path, WORK_FORMAT_VERSION)
     baseline: Baseline = typed(Baseline, content["record"])
     return baseline
@@ -122,18 +121,23 @@ def renew(target: Path) -> Baseline:
         raise InputError("This folder holds no finished run, or its tables have changed since. Run `snakemake` first.")
     record = read_json(paths.TABLES, WORK_FORMAT_VERSION)["record"]
     text = json.dumps({"format_version": WORK_FORMAT_VERSION, "record": record}, separators=(",", ":"))
-    earlier: list[str] = []
-    with suppress(InputError, OSError):
-        earlier = _load(target / _RECORDS, file_digest(target / _RECORDS)).files
-    with together(target) as staged:
+    with together(target, _earlier_baseline(target)) as staged:
         (staged / _RECORDS).write_bytes(gzip.compress(text.encode(), mtime=0))
         (staged / paths.RESULTS).mkdir()
         for name in record["files"]:
             shutil.copyfile(name, staged / name)
-    for name in set(earlier) - set(record["files"]):  # such as the table of a study that this run lacks
-        (target / paths.RESULTS / Path(name).name).unlink(missing_ok=True)
     baseline: Baseline = typed(Baseline, record)
     return baseline
+
+
+def _earlier_baseline(target: Path) -> list[str]:
+    """List the files of the baseline in `target`. If a run has been made there, the tables are that run's."""
+    try:
+        listed = _load(target / _RECORDS, file_digest(target / _RECORDS)).files
+    except (InputError, OSError):
+        return []
+    tables = [] if (target / paths.TABLES).exists() else [f"{paths.RESULTS}/{Path(name).name}" for name in listed]
+    return [_RECORDS, *(name for name in tables if is_our_table(target / name))]
 
 
 def problem_key(problem: Problem) -> str:
