@@ -1,0 +1,88 @@
+"""What users wrote and stored with commit 7b049ff. The folder of that name holds its files, unchanged.
+
+That release made the results, the baseline and the files in work/ from small.yaml. files.txt lists all that it wrote.
+"""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import run_jobs
+
+import probitbench as pb
+from probitbench.benchmark.config.resolve import resolve_config
+from probitbench.benchmark.records import published
+from probitbench.benchmark.records.store import State, state_of
+from probitbench.cli import main
+from probitbench.storage import read_table
+
+RELEASE = Path(__file__).with_name("7b049ff")
+RESULTS = RELEASE / "results"
+METHODS = ["gibbs", "auto", "mle", {"name": "metropolis", "function": "metropolis.py:sample"}]
+DRAWN = [
+    "causaldata/nhefs_complete",
+    "openintro/gpa",
+    "wooldridge/cement",
+    "DAAG/tinting",
+    "stevedata/gss_spending",
+    "ordinal/wine",
+    "wooldridge/driving",
+    "HSAUR/epilepsy",
+    "wooldridge/rental",
+    "MASS/bacteria",
+]
+
+
+def macros_in(folder):
+    return {line for line in (folder / "macros.tex").read_text().splitlines() if not line.startswith("%")}
+
+
+@pytest.mark.parametrize("name", ["config", "publication", "quick", "starter", "ablation", "reversal", "unseen"])
+def test_its_configs_are_read(name):
+    assert resolve_config(RELEASE / f"{name}.yaml").cases
+
+
+def test_its_drawn_entry_gives_the_problems_that_it_gave():
+    cases = resolve_config(RELEASE / "config.yaml").cases
+    assert [case.source.name for name, case in cases.items() if name.startswith("unseen")] == DRAWN
+
+
+def test_its_results_open_and_give_the_same_tables_and_macros(tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.write_bytes(b"a figure"))
+    run = pb.results(RESULTS)
+    pd.testing.assert_frame_equal(run.summary, read_table(RESULTS / "summary.csv"))
+    now = run.report(tmp_path).parent
+    for name in ("ranking", "rankings", "equal_time"):
+        released = read_table(RESULTS / f"{name}.csv")
+        pd.testing.assert_frame_equal(read_table(now / f"{name}.csv")[list(released)], released, rtol=1e-6)
+    assert macros_in(RESULTS) <= macros_in(now)
+    assert not [name for name in (RELEASE / "files.txt").read_text().split() if not (tmp_path / name).is_file()]
+
+
+def test_its_baseline_opens_whole(monkeypatch):
+    monkeypatch.setenv(published.VARIABLE, str(RELEASE / "baseline"))
+    baseline = published.load()
+    assert (len(baseline.rows), len(baseline.scenarios), len(baseline.studies)) == (8, 2, 4)
+    pd.testing.assert_frame_equal(pb.results().summary, read_table(RESULTS / "summary.csv"))
+
+
+def test_its_config_runs_over_its_work_files_and_writes_every_column(tmp_path):
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    shutil.copy(RELEASE / "small.yaml", tmp_path / "config.yaml")
+    assert state_of(tmp_path / "work/runs/spector/gibbs.json") is not State.DAMAGED
+    spector = [{"name": "spector", "problem": "spector"}]
+    rows = run_jobs(
+        tmp_path, scenarios=spector, studies={}, row_seconds=0.01, target=100, time_limit=60, methods=METHODS
+    )
+    assert rows.loc["spector"].loc[["gibbs", "auto", "metropolis"], "reached"].all()
+    for table in ("summary", "curves", "scenarios", "methods", "marginals", "holdouts"):
+        assert set(read_table(RESULTS / f"{table}.csv")) <= set(read_table(tmp_path / f"results/{table}.csv"))
+
+
+def test_its_calls_are_kept():
+    run = pb.results(RESULTS).select(methods=["auto", "gibbs"], scenarios=["spector"]).at_target(200)
+    assert set(run.ranking(target=300)["method"]) == {"auto", "gibbs"}
+    assert {"summary", "curves"} <= set(run.tables) and len(run.curves)
+    assert "curves" in run.figures and run.plot("curves", single=True).axes and run.caption("curves")
+    assert main(["check", str(RESULTS), "--against", str(RESULTS)]) == 0
