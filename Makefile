@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: all install install-extras quick check test lint bench docs lock
+.PHONY: all install install-extras quick check test test-all lint bench docs lock
 
 all: $(INSTALLED)
 	"$(BIN)/snakemake"
@@ -36,7 +36,10 @@ docs: $(INSTALLED)
 	@echo "Open build/site/index.html"
 
 test: $(INSTALLED)
-	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal
+	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-all: test install-extras
+	"$(BIN)/python" -m pytest -q -n 2 --dist worksteal -m slow
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .

@@ -17,7 +17,7 @@ from output import met, publish
 from scipy.special import ndtr
 
 import probitbench as pb
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.text import number
 
 WIDE_SECONDS = 5
@@ -123,7 +123,7 @@ def main() -> None:
         rows.append([each.case, *figures, number(each.seconds / each.yardstick_seconds), each.target, met(each.is_met)])
     header = ["Case", "Seconds", "Yardstick", "Its seconds", "Ratio", "Target", ""]
     caption = "Median CPU seconds, through the public functions, diagnostics included."
-    publish([Table("inputs", "Large inputs", caption, header, "lrlrrll", rows)], sys.argv[1:])
+    publish([ReportTable("inputs", "Large inputs", caption, header, "lrlrrll", rows)], sys.argv[1:])
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import probitbench as pb
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 
 
 def peak() -> float:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from probitbench.report.formats import Table, to_markdown
+from probitbench.report.formats import ReportTable, to_markdown
 from probitbench.storage import write_text
 
 
-def publish(tables: Iterable[Table], paths: Iterable[str | Path]) -> None:
+def publish(tables: Iterable[ReportTable], paths: Iterable[str | Path]) -> None:
     """Print the tables as Markdown, and write them to each of `paths`."""
     text = "\n".join(map(to_markdown, tables))
     print(text)

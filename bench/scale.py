@@ -14,13 +14,13 @@ from memory import peak
 from output import met, publish
 
 import probitbench as pb
-from probitbench.data.synthetic import Design
-from probitbench.methods.chains.hmc_moves import Move, start_chains
-from probitbench.methods.chains.hmc_warmup import start_from_ep
+from probitbench.datasets.synthetic import Design
 from probitbench.methods.fitting import one_blas_thread
+from probitbench.methods.hmc.moves import Move, start_chains
+from probitbench.methods.hmc.warmup import start_from_ep
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 
 COLUMNS = 20
 ROWS = (50_000, 500_000)
@@ -103,7 +103,7 @@ def main() -> None:
         "leaves the cache."
     )
     header = ["Comparison", "Measured", "Against", "Ratio", "Target", ""]
-    publish([Table("scale", "Many rows and many columns", caption, header, "lrrrrl", rows)], sys.argv[1:])
+    publish([ReportTable("scale", "Many rows and many columns", caption, header, "lrrrrl", rows)], sys.argv[1:])
 
 
 if __name__ == "__main__":

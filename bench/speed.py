@@ -16,16 +16,16 @@ from output import met, publish
 from scipy.special import log_ndtr
 
 from probitbench.benchmark.measuring.contestant import timed
-from probitbench.data.loading import load_packaged
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotInstalledError, SeparationError
+from probitbench.fits.summary import diagnose, summarise
+from probitbench.formula.loading import load_packaged
 from probitbench.kernels.likelihood import log_likelihood
 from probitbench.methods.blocks import mapper
 from probitbench.methods.fitting import one_blas_thread, runner
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import Problem, make_problem
-from probitbench.model.summary import diagnose, summarise
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.text import number
 
 ROUNDS = 7
@@ -234,7 +234,7 @@ def main() -> None:
         f"and the smallest for chains. Set-up is a fixed cost, so radial's lead is smaller in a short run.{notes}"
     )
     header = ["Comparison", "Ours", "Rival", "Ratio", "At the median", "Target", ""]
-    publish([Table("speed", "Single methods and kernels", caption, header, "lrrrrrl", lines)], sys.argv[1:])
+    publish([ReportTable("speed", "Single methods and kernels", caption, header, "lrrrrrl", lines)], sys.argv[1:])
 
 
 if __name__ == "__main__":

@@ -21,10 +21,10 @@ from output import met, publish
 
 import probitbench as pb
 from probitbench.benchmark.measuring.contestant import timed
-from probitbench.data import packaged
+from probitbench.datasets import packaged
 from probitbench.library.entries import ENTRIES
 from probitbench.methods.fitting import fit_problem, runner
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.text import number
 
 ROUNDS = 7
@@ -141,7 +141,7 @@ def main() -> None:
     ]
     caption = f"Processes are timed on the wall clock, in the median of {ROUNDS} turns each, and fits in CPU time."
     header = ["Case", "Seconds", "Yardstick", "Its seconds", "Ratio", "Target", ""]
-    publish([Table("wait", "The wait", caption, header, "lrlrrll", rows)], arguments.tables)
+    publish([ReportTable("wait", "The wait", caption, header, "lrlrrll", rows)], arguments.tables)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from probitbench.fits.result import Result
 from probitbench.library import catalogue
 from probitbench.library.scorecard import Scorecard
 from probitbench.library.scored_draws import score
 from probitbench.methods.fitting import fit_problem
-from probitbench.model.result import Result
 
 REPLICATES = 5
 DRAWS = 2000

@@ -23,10 +23,10 @@ def reference_row(entry: Entry) -> list[str]:
     reference = catalogue.reference_of(entry.name)
     return [
         reference.algorithm,
-        two_digits(reference.worth),
+        two_digits(reference.ess),
         f"{reference.error:.1e}",
         reference.checked_by,
-        two_digits(reference.check_worth),
+        two_digits(reference.check_ess),
         f"{reference.check_error:.1e}",
         f"{reference.largest_z:.1f}",
     ]

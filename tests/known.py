@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 import probitbench as pb
-from probitbench.data.loading import load_packaged
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
+from probitbench.formula.loading import load_packaged
 
 SOURCES = {
     "spector": ("statsmodels/spector", "GRADE ~ GPA + TUCE + PSI"),

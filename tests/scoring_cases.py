@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 import probitbench as pb
+from probitbench.fits.summary import summarise
 from probitbench.library.catalogue import load_problem
 from probitbench.methods.fitting import runner
 from probitbench.model.problem import make_problem
-from probitbench.model.summary import summarise
 from probitbench.scoring.reference.certify import make_reference
 from probitbench.scoring.scores import score_fit
 from probitbench.scoring.summary import summarise_fits

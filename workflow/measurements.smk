@@ -2,7 +2,7 @@ rule run_method:
     """Trace one method's curve on one scenario: its error at a ladder of budgets."""
     input:
         data="work/datasets/{scenario}.npz",
-        reference=SESSION.inputs("work/references/{scenario}.json", of="work/runs/{scenario}/{method}.json"),
+        reference=RUN.inputs("work/references/{scenario}.json", of="work/runs/{scenario}/{method}.json"),
     output:
         "work/runs/{scenario}/{method}.json",
     log:
@@ -10,9 +10,9 @@ rule run_method:
     conda:
         ENVIRONMENT
     resources:
-        runtime=SESSION.minutes("work/runs/{scenario}/{method}.json"),
+        runtime=RUN.minutes("work/runs/{scenario}/{method}.json"),
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB
 
@@ -21,18 +21,18 @@ rule clock:
     """Time a scenario's curves in rounds. It takes every core, so that nothing else runs beside it."""
     input:
         data="work/datasets/{scenario}.npz",
-        curves=SESSION.inputs("work/runs/{scenario}/{method}.json", of="work/clocks/{scenario}.json"),
+        curves=RUN.inputs("work/runs/{scenario}/{method}.json", of="work/clocks/{scenario}.json"),
     output:
         update("work/clocks/{scenario}.json"),
     log:
         "work/logs/clocks/{scenario}.log",
     conda:
         ENVIRONMENT
-    threads: SESSION.cores
+    threads: RUN.cores
     resources:
-        runtime=SESSION.minutes("work/clocks/{scenario}.json"),
+        runtime=RUN.minutes("work/clocks/{scenario}.json"),
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB
 
@@ -40,8 +40,8 @@ rule clock:
 rule study:
     """Run one part of a study. Most simulate their own data."""
     input:
-        data=SESSION.inputs("work/datasets/{scenario}.npz", of="work/studies/{study}/{unit}.json"),
-        reference=SESSION.inputs("work/references/{scenario}.json", of="work/studies/{study}/{unit}.json"),
+        data=RUN.inputs("work/datasets/{scenario}.npz", of="work/studies/{study}/{unit}.json"),
+        reference=RUN.inputs("work/references/{scenario}.json", of="work/studies/{study}/{unit}.json"),
     output:
         "work/studies/{study}/{unit}.json",
     log:
@@ -49,8 +49,8 @@ rule study:
     conda:
         ENVIRONMENT
     resources:
-        runtime=SESSION.minutes("work/studies/{study}/{unit}.json"),
+        runtime=RUN.minutes("work/studies/{study}/{unit}.json"),
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB

@@ -5,15 +5,15 @@ import shlex
 import sys
 
 gc.disable()  # imports and planning make little garbage, and searching for it takes seconds
-from probitbench.benchmark.jobs.session import Session
+from probitbench.benchmark.running.snakemake_run import SnakemakeRun
 
-SESSION = Session(workflow)
+RUN = SnakemakeRun(workflow)
 gc.freeze()
 gc.enable()
 # The jobs run in the same Python as Snakemake, which environment.yml describes. There is nothing for conda to deploy.
-ENVIRONMENT = None if SESSION.deploys_conda else "../environment.yml"
+ENVIRONMENT = None if RUN.deploys_conda else "../environment.yml"
 # A job's description goes through a pipe, since it may be longer than an argument can be.
-RUN_JOB = 'printf %s {params.job:q} | "$PYTHON" -P -m probitbench.benchmark.jobs > {log:q} 2>&1'
+RUN_JOB = 'printf %s {params.job:q} | "$PYTHON" -P -m probitbench.benchmark.running > {log:q} 2>&1'
 
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 
@@ -28,12 +28,12 @@ wildcard_constraints:
 
 
 onstart:
-    SESSION.start()
+    RUN.start()
 
 
 onsuccess:
-    SESSION.finish()
+    RUN.finish()
 
 
 onerror:
-    SESSION.fail(log)
+    RUN.fail(log)

@@ -1,7 +1,7 @@
 rule dataset:
     """Simulate or read a scenario's data, and test whether its posterior exists."""
     input:
-        SESSION.no_inputs,  # a data file is watched by its content, not by its time
+        RUN.no_inputs,  # a data file is watched by its content, not by its time
     output:
         "work/datasets/{scenario}.npz",
     log:
@@ -9,7 +9,7 @@ rule dataset:
     conda:
         ENVIRONMENT
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB
 
@@ -25,9 +25,9 @@ rule reference:
     conda:
         ENVIRONMENT
     resources:
-        runtime=SESSION.minutes("work/references/{scenario}.json"),
+        runtime=RUN.minutes("work/references/{scenario}.json"),
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB
 
@@ -36,7 +36,7 @@ rule divergence:
     """Compute D, the log of the number of proposals that the paper's sampler needs for a scenario."""
     input:
         data="work/datasets/{scenario}.npz",
-        reference=SESSION.inputs("work/references/{scenario}.json", of="work/divergences/{scenario}.json"),
+        reference=RUN.inputs("work/references/{scenario}.json", of="work/divergences/{scenario}.json"),
     output:
         "work/divergences/{scenario}.json",
     log:
@@ -44,6 +44,6 @@ rule divergence:
     conda:
         ENVIRONMENT
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB

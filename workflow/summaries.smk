@@ -4,12 +4,12 @@
 rule tables:
     """Read times and scores from the curves, and from any published ones, into CSV tables."""
     input:
-        data=SESSION.inputs("work/datasets/{scenario}.npz", of="work/tables.json"),
-        references=SESSION.inputs("work/references/{scenario}.json", of="work/tables.json"),
-        divergences=SESSION.inputs("work/divergences/{scenario}.json", of="work/tables.json"),
-        curves=SESSION.inputs("work/runs/{scenario}/{method}.json", of="work/tables.json"),
-        clocks=SESSION.inputs("work/clocks/{scenario}.json", of="work/tables.json"),
-        studies=SESSION.inputs("work/studies/{study}/{unit}.json", of="work/tables.json"),
+        data=RUN.inputs("work/datasets/{scenario}.npz", of="work/tables.json"),
+        references=RUN.inputs("work/references/{scenario}.json", of="work/tables.json"),
+        divergences=RUN.inputs("work/divergences/{scenario}.json", of="work/tables.json"),
+        curves=RUN.inputs("work/runs/{scenario}/{method}.json", of="work/tables.json"),
+        clocks=RUN.inputs("work/clocks/{scenario}.json", of="work/tables.json"),
+        studies=RUN.inputs("work/studies/{study}/{unit}.json", of="work/tables.json"),
     output:
         update("work/tables.json"),
         update("results/summary.csv"),
@@ -19,14 +19,14 @@ rule tables:
         update("results/marginals.csv"),
         update("results/holdouts.csv"),
         update("results/provenance.json"),
-        [update(f"results/{study}.csv") for study in SESSION.plan.studies],
+        [update(f"results/{study}.csv") for study in RUN.plan.studies],
     log:
         "work/logs/tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB
 
@@ -48,6 +48,6 @@ rule write_report:
     conda:
         ENVIRONMENT
     params:
-        job=SESSION.job,
+        job=RUN.job,
     shell:
         RUN_JOB

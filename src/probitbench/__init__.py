@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from probitbench.errors import HopelessError, InputError, NotApplicableError, NotInstalledError, SeparationError
 
 if TYPE_CHECKING:
-    from probitbench.data.formula_fit import fit_formula
-    from probitbench.data.loading import load
+    from probitbench.fits.estimate import Estimate
+    from probitbench.fits.result import Result
+    from probitbench.formula.formula_fit import fit_formula
+    from probitbench.formula.loading import load
     from probitbench.library.catalogue import load_problem, problems
     from probitbench.library.scored_draws import score
     from probitbench.methods.fitting import fit
-    from probitbench.model.estimate import Estimate
     from probitbench.model.prior import Gaussian
     from probitbench.model.problem import Problem
-    from probitbench.model.result import Result
     from probitbench.report.run import results
 
 __version__ = "0.4.0"
@@ -40,16 +40,16 @@ __all__ = [
 # Imported on first use, so that the command line and the report do not wait for numba.
 _HOMES = {
     "fit": "methods.fitting",
-    "load": "data.loading",
-    "fit_formula": "data.formula_fit",
+    "load": "formula.loading",
+    "fit_formula": "formula.formula_fit",
     "problems": "library.catalogue",
     "load_problem": "library.catalogue",
     "score": "library.scored_draws",
     "results": "report.run",
-    "Estimate": "model.estimate",
+    "Estimate": "fits.estimate",
     "Gaussian": "model.prior",
     "Problem": "model.problem",
-    "Result": "model.result",
+    "Result": "fits.result",
 }
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from commands import alive
 
-from probitbench.benchmark.jobs import launcher, ownership
 from probitbench.benchmark.jobs.spec import encode
+from probitbench.benchmark.running import launcher, ownership
 
 JOB = """
 import os, pathlib, time
@@ -54,7 +54,7 @@ def command(task):
     Path("pid").write_text("")
     Path("spec").write_text(encode("a_job", "Job", {"task": task}, f"{task}.json", "key", []))
     with open("spec") as spec:
-        words = [sys.executable, "-m", "probitbench.benchmark.jobs"]
+        words = [sys.executable, "-m", "probitbench.benchmark.running"]
         streams = {"stdin": spec, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a test that runs in the background ignores it
         process = subprocess.Popen(words, preexec_fn=restore, **streams)

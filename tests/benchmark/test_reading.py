@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from probitbench.benchmark.measuring.points import Point, Timeline
-from probitbench.benchmark.measuring.reading import Kind, time_to
+from probitbench.benchmark.measuring.reading import TimeKind, time_to
 from probitbench.scoring.intervals import Z
 
 SET_UP = 0.5
@@ -54,7 +54,7 @@ def test_a_rung_that_was_not_timed_lies_on_the_line_of_the_others():
 
 def test_a_target_below_the_first_rung_is_scaled_back_but_for_the_set_up():
     reading = time_to([point(16_384), point(65_536)], 100)
-    assert reading.kind is Kind.PROJECTED and reading.seconds[0] == pytest.approx(truth(100))
+    assert reading.kind is TimeKind.PROJECTED and reading.seconds[0] == pytest.approx(truth(100))
 
 
 @pytest.mark.parametrize(("top", "target"), [(16_384, 500), (16_384, 100), (4096, 2000), (16_384, 50_000)])
@@ -65,7 +65,7 @@ def test_the_interval_covers_the_truth(top, target):
         points = [point(each.budget, each.ess_pooled * np.exp(0.2 * rng.normal()), sd=0.2) for each in chain(top)]
         reading = time_to(points, target)
         _, low, high = reading.seconds
-        covered.append(low <= truth(target) and (reading.kind is Kind.BOUND or truth(target) <= high))
+        covered.append(low <= truth(target) and (reading.kind is TimeKind.BOUND or truth(target) <= high))
     assert np.mean(covered) >= 0.91
 
 
@@ -82,7 +82,7 @@ def test_the_interval_covers_the_truth(top, target):
 def test_a_sound_sampler_that_cannot_be_projected_gets_a_bound_that_holds(points, target, reason):
     reading = time_to(points, target)
     seconds, low, high = reading.seconds
-    assert reading.kind is Kind.BOUND and np.isnan([seconds, high]).all() and reason in reading.reason
+    assert reading.kind is TimeKind.BOUND and np.isnan([seconds, high]).all() and reason in reading.reason
     assert 0.95 * points[-1].cpu_seconds <= low <= truth(target)
     assert "power" not in reading.reason  # which was not tested
 
@@ -90,32 +90,32 @@ def test_a_sound_sampler_that_cannot_be_projected_gets_a_bound_that_holds(points
 def test_an_error_that_was_tested_and_did_not_fall_is_not_projected():
     level = [point(budget, ess=300) for budget in (1024, 4096, 16_384)]
     reading = time_to(level, 2000)
-    assert reading.kind is Kind.BOUND and "to the power 0.0" in reading.reason.replace("-0.0", "0.0")
-    assert time_to([replace(each, weighted=True) for each in level], 2000).kind is Kind.NONE
+    assert reading.kind is TimeKind.BOUND and "to the power 0.0" in reading.reason.replace("-0.0", "0.0")
+    assert time_to([replace(each, weighted=True) for each in level], 2000).kind is TimeKind.NONE
 
 
 def test_collapsed_weights_get_no_time_however_their_error_falls():
     reading = time_to([point(budget, ess=budget / 1000, weighted=True) for budget in (1024, 4096, 16_384)], 2000)
-    assert reading.kind is Kind.NONE and "collapsed" in reading.reason
+    assert reading.kind is TimeKind.NONE and "collapsed" in reading.reason
 
 
 def test_a_fault_bars_every_target_and_a_slight_bias_those_above_it():
     faulty = [*chain(4096), point(16_384, ess=400, at_fault=True, biased=True)]
-    assert {time_to(faulty, target).kind for target in (100, 2000)} == {Kind.NONE}
+    assert {time_to(faulty, target).kind for target in (100, 2000)} == {TimeKind.NONE}
     slight = [*chain(), point(65_536, ess=3000, biased=True)]
-    assert [time_to(slight, target).kind for target in (2000, 10_000)] == [Kind.MEASURED, Kind.NONE]
+    assert [time_to(slight, target).kind for target in (2000, 10_000)] == [TimeKind.MEASURED, TimeKind.NONE]
 
 
 def test_a_fault_of_a_small_budget_is_overturned_only_by_a_better_rung():
     first = point(1024, at_fault=True)
-    assert time_to([first, point(4096)], 100).kind is Kind.MEASURED
-    assert time_to([first, point(4096, ess=70)], 50).kind is Kind.NONE
+    assert time_to([first, point(4096)], 100).kind is TimeKind.MEASURED
+    assert time_to([first, point(4096, ess=70)], 50).kind is TimeKind.NONE
 
 
 def test_past_what_the_reference_resolves_a_time_is_projected():
     points = [*chain(), point(65_536, ess=1500, ess_strict_is_bound=True)]
     reading = time_to(points, 3000)
-    assert reading.kind is Kind.PROJECTED and reading.seconds[0] == pytest.approx(truth(3000))
+    assert reading.kind is TimeKind.PROJECTED and reading.seconds[0] == pytest.approx(truth(3000))
 
 
 def test_a_heavy_tail_widens_the_interval_and_is_named():

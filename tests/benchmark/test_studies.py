@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from probitbench.benchmark.studies.small_sample import scores_of
 from probitbench.benchmark.tables.compare import compare
-from probitbench.model.result import Result
+from probitbench.fits.result import Result
 from probitbench.report.contents import FIGURE_NAMES
 from probitbench.storage import read_table, write_table
 

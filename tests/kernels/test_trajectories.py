@@ -18,7 +18,7 @@ from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.residual import pack_density, write_residual
 from probitbench.kernels.special import ROUGH_HAZARD_ERROR, rough_hazard
 from probitbench.kernels.trajectories import END_SHARE, LONE_KICK, run_moves
-from probitbench.methods.chains.hmc_frame import Frame
+from probitbench.methods.hmc.frame import Frame
 
 
 def hazard(x):

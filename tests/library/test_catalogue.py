@@ -12,12 +12,12 @@ from commands import ROOT
 from scipy.optimize import linprog
 
 from probitbench.cli import main as cli_main
-from probitbench.data import packaged
+from probitbench.datasets import packaged
 from probitbench.errors import InputError
 from probitbench.library import catalogue
 from probitbench.library.digest import digest, weighted_sums
 from probitbench.library.entries import ENTRIES
-from probitbench.library.entry import Kind
+from probitbench.library.entry import Difficulty
 from probitbench.model.prior import Gaussian
 
 loaded = cache(catalogue.load_problem)
@@ -37,17 +37,17 @@ def kinds_of(problem):
     share = problem.y.sum() / problem.total_trials
     spreads = problem.X.std(axis=0)[np.ptp(problem.X, axis=0) > 0]
     holds = {
-        Kind.TINY: problem.total_trials <= 60,
-        Kind.LARGE: problem.total_trials > 100_000,
-        Kind.WIDE: not tall,
-        Kind.SEPARATION: tall and separated(problem),
-        Kind.RARE_EVENTS: min(share, 1 - share) < 0.1,
-        Kind.COLLINEARITY: tall and np.linalg.cond(problem.X / np.linalg.norm(problem.X, axis=0)) > 100,
-        Kind.BAD_SCALING: spreads.max() > 100 * spreads.min(),
-        Kind.COUNTS: problem.trials is not None,
-        Kind.OFFSET: problem.has_offset,
+        Difficulty.TINY: problem.total_trials <= 60,
+        Difficulty.LARGE: problem.total_trials > 100_000,
+        Difficulty.WIDE: not tall,
+        Difficulty.SEPARATION: tall and separated(problem),
+        Difficulty.RARE_EVENTS: min(share, 1 - share) < 0.1,
+        Difficulty.COLLINEARITY: tall and np.linalg.cond(problem.X / np.linalg.norm(problem.X, axis=0)) > 100,
+        Difficulty.BAD_SCALING: spreads.max() > 100 * spreads.min(),
+        Difficulty.COUNTS: problem.trials is not None,
+        Difficulty.OFFSET: problem.has_offset,
     }
-    return tuple(kind for kind in Kind if holds[kind])
+    return tuple(kind for kind in Difficulty if holds[kind])
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
@@ -74,7 +74,7 @@ def test_the_library_is_as_broad_as_it_claims():
     assert sum(entry.p >= 20 for entry in real) >= 12
     assert sum(entry.p > entry.n for entry in real) >= 4
     assert any(entry.n > 100_000 for entry in real)
-    assert {kind for entry in real for kind in entry.kinds} == set(Kind)
+    assert {kind for entry in real for kind in entry.kinds} == set(Difficulty)
 
 
 def test_simulated_data_are_called_so_and_all_have_credit():

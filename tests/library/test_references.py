@@ -31,8 +31,8 @@ KNOWN_ERROR = 1.4e-4
 def test_each_reference_is_certified_and_worth_enough(name):
     reference = catalogue.reference_of(name)
     assert not certificate.shortfalls(name, reference)
-    assert reference.worth >= 100_000
-    assert reference.check_worth >= 10_000
+    assert reference.ess >= 100_000
+    assert reference.check_ess >= 10_000
     assert (reference.algorithm in registry.NAMES) != (reference.checked_by in registry.NAMES)  # one is ours, one not
     assert 0 < reference.error < 0.01
     assert 0 < reference.check_error < 0.03
@@ -110,7 +110,7 @@ def shifted(reference):
         (shifted, "differs from the shipped"),
         (lambda reference: replace(reference, log_evidence=reference.log_evidence + 0.01), "differs from the shipped"),
         (lambda reference: replace(reference, certified=False), "do not agree"),
-        (lambda reference: replace(reference, check_worth=9000), "check is worth fewer"),
+        (lambda reference: replace(reference, check_ess=9000), "check is worth fewer"),
     ],
 )
 def test_certify_can_fail(rebuilt, monkeypatch, tmp_path, capsys, spoil, complaint):

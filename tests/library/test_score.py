@@ -12,9 +12,9 @@ from tutorials import run_page
 
 import probitbench as pb
 from probitbench.cli import main
+from probitbench.fits.summary import summarise
 from probitbench.library import catalogue
 from probitbench.library.scorecard import largest_error
-from probitbench.model.summary import summarise
 from probitbench.scoring.scores import score_fit
 from probitbench.scoring.strict import GROUPS
 

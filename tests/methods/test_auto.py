@@ -7,18 +7,18 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import probitbench as pb
-from probitbench.data.loading import load_packaged
+from probitbench.fits.estimate import thinned
+from probitbench.formula.loading import load_packaged
 from probitbench.library.catalogue import reference_of
 from probitbench.methods import auto
-from probitbench.methods.chains import running_on
+from probitbench.methods.chains import thinning
 from probitbench.methods.chains.collapsed_gibbs import CollapsedChains
-from probitbench.methods.chains.hmc import HmcChains
-from probitbench.methods.chains.running_on import GOAL_ESS, WORK_BOUND, Pace, run_until_good, slowest_ess
+from probitbench.methods.chains.thinning import GOAL_ESS, WORK_BOUND, ChainCost, run_until_good, slowest_ess
 from probitbench.methods.exact.envelope import looseness, whitened_potential
 from probitbench.methods.exact.radial import radial_sampler
 from probitbench.methods.exact.rejection import run_pilot
 from probitbench.methods.fitting import runner
-from probitbench.model.estimate import thinned
+from probitbench.methods.hmc.sampler import HmcChains
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
 
@@ -89,7 +89,7 @@ def test_slowest_ess_finds_the_slow_function():
 @pytest.mark.parametrize(("time", "thinned"), [(2, False), (12, True), (500, True)])
 def test_chains_run_on_only_until_they_are_good(time, thinned):
     chains = Autoregression(time)
-    run = run_until_good(chains, Pace(move_cost=1, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
+    run = run_until_good(chains, ChainCost(move_cost=1, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
     assert run.warnings == () and (run.thin > 1) == thinned and run.states.shape == (32, 313, 3)
     assert slowest_ess(run.states, np.eye(3)) >= GOAL_ESS
     assert chains.moves < max(10_100, 4 * GOAL_ESS * time)
@@ -97,7 +97,7 @@ def test_chains_run_on_only_until_they_are_good(time, thinned):
 
 def test_chains_that_never_mix_stop_at_the_bound_and_say_so():
     chains, move_cost = Autoregression(1e9), WORK_BOUND / 1e6
-    run = run_until_good(chains, Pace(move_cost, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
+    run = run_until_good(chains, ChainCost(move_cost, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
     assert "bound on work" in run.warnings[0]
     assert WORK_BOUND / 4 < chains.moves * move_cost <= WORK_BOUND
 
@@ -127,7 +127,7 @@ def test_a_longer_run_does_not_excuse_chains_that_are_stuck(monkeypatch):
         return states
 
     monkeypatch.setattr(HmcChains, "advance", one_far_off)
-    monkeypatch.setattr(running_on, "WORK_BOUND", 1e7)
+    monkeypatch.setattr(thinning, "WORK_BOUND", 1e7)
     problem = pb.load_problem("stroke")
     result = pb.fit(problem.X, problem.y, draws=400, seed=1)
     assert any("chains disagree" in warning for warning in result.warnings) and len(result.draws) == 400

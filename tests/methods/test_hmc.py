@@ -10,10 +10,10 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 import probitbench as pb
 from probitbench.kernels.tiles import to_tiles
-from probitbench.methods.chains.hmc import group_counts
-from probitbench.methods.chains.hmc_tuning import wide_directions
-from probitbench.methods.chains.hmc_walls import soften
-from probitbench.methods.chains.hmc_warmup import start_from_ep, warm_up
+from probitbench.methods.hmc.sampler import group_counts
+from probitbench.methods.hmc.tuning import wide_directions
+from probitbench.methods.hmc.walls import soften
+from probitbench.methods.hmc.warmup import start_from_ep, warm_up
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
 
@@ -259,7 +259,7 @@ def test_rows_deep_inside_their_walls_do_not_freeze_the_chains(intercept, preval
 
 def test_fewer_steps_are_dropped_if_they_fail_their_trial(monkeypatch):
     """Softening those rows is harmless at two steps and fatal at one, which no forecast foresees."""
-    monkeypatch.setattr("probitbench.methods.chains.hmc_frame._INSIDE_SDS", np.inf)
+    monkeypatch.setattr("probitbench.methods.hmc.frame._INSIDE_SDS", np.inf)
     X, y, offset = unlogged_exposure(True, 0.1)
     result = pb.fit(X, y, "hmc", pb.Gaussian(sd=1), offset=offset, seed=1)
     assert result.details["steps"] == 2 and result.details["acceptance"] > 0.7

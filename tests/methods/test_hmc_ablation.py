@@ -10,9 +10,9 @@ from sampler_checks import CASES, assert_agrees
 import probitbench as pb
 from probitbench.kernels.tiles import to_tiles
 from probitbench.methods import registry
-from probitbench.methods.chains.hmc_frame import laplace_frame
-from probitbench.methods.chains.hmc_moves import Devices
-from probitbench.methods.chains.hmc_warmup import start_from_ep, warm_up
+from probitbench.methods.hmc.frame import laplace_frame
+from probitbench.methods.hmc.moves import Devices
+from probitbench.methods.hmc.warmup import start_from_ep, warm_up
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
 

@@ -56,7 +56,21 @@ def test_conda_installs_the_lock_that_make_does():
 
 
 def test_no_layer_imports_one_above_it():
-    layers = ["kernels", "model", "methods", "data", "scoring", "library", "benchmark", "report", "cli"]
+    layers = [
+        "kernels",
+        "model",
+        "fits",
+        "methods",
+        "files",
+        "datasets",
+        "formula",
+        "draws",
+        "scoring",
+        "library",
+        "benchmark",
+        "report",
+        "cli",
+    ]
     package = ROOT / "src/probitbench"
     assert set(layers) == {path.parent.name for path in package.glob("*/__init__.py")}
     upwards = []

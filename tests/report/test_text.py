@@ -4,8 +4,8 @@ from commands import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from probitbench.data import packaged
-from probitbench.data.credits import credit
+from probitbench.datasets import packaged
+from probitbench.datasets.credits import credit
 from probitbench.methods import registry
 from probitbench.report.text import latex, markdown, number, span, supported, with_error, with_interval
 

@@ -55,7 +55,7 @@ def test_references_match_quadrature_with_counts_offsets_and_any_prior(name):
     assert reference.certified
     np.testing.assert_array_less(np.abs(reference.mean - masses @ points), 5 * reference.mean_se + 1e-4 * reference.sd)
     truth = pb.Result(method="grid", names=(), mean=masses @ points, cov=np.cov(points.T, aweights=masses, bias=True))
-    assert posterior_scores(truth, reference)["cov_error"] < 8 / np.sqrt(reference.worth)
+    assert posterior_scores(truth, reference)["cov_error"] < 8 / np.sqrt(reference.ess)
     assert abs(reference.log_evidence - log_evidence) < 5 * reference.log_evidence_se + 1e-4
 
 
@@ -70,7 +70,7 @@ def test_a_wide_reference_holds_the_true_spreads_and_tails():
     yardstick = reference.yardstick
     cuts = reference.centre + reference.scale * yardstick.functions.cuts[:, :13]
     shares = np.array([law.cdf(cuts[0, :12]), law.sf(cuts[1, :12])])
-    np.testing.assert_allclose(yardstick.averages[TAILS, :12], shares, atol=5 * np.sqrt(0.025 / reference.worth))
+    np.testing.assert_allclose(yardstick.averages[TAILS, :12], shares, atol=5 * np.sqrt(0.025 / reference.ess))
     np.testing.assert_allclose(shares, 0.025, atol=0.015)
     kurtosis_less_one = yardstick.spread_variance[:13] / yardstick.variance[:13] ** 2
     np.testing.assert_allclose(kurtosis_less_one, [law.stats("k") + 2] * 12 + [2], rtol=0.2)
@@ -125,8 +125,8 @@ def test_a_billion_trials_give_the_gaussian_limit():
 
 def test_it_runs_on_to_the_worths_asked_for():
     reference = reference_of(make_problem(*data("weak")), effort=0.001, worth=100_000, check_worth=20_000)
-    assert reference.worth >= 100_000
-    assert reference.check_worth >= 20_000
+    assert reference.ess >= 100_000
+    assert reference.check_ess >= 20_000
 
 
 @pytest.mark.parametrize(

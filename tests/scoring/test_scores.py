@@ -10,7 +10,7 @@ from scipy import special
 from scoring_cases import case, scored, strict_ess
 
 import probitbench as pb
-from probitbench.model.summary import summarise
+from probitbench.fits.summary import summarise
 from probitbench.scoring.predictions import coefficient_scores, prediction_scores
 from probitbench.scoring.scores import ScoredFit, posterior_scores, score_fit
 from probitbench.scoring.summary import COLUMNS, group_ess, summarise_fits

@@ -87,7 +87,7 @@ def test_intervals_are_not_wider_than_they_need_be():
 
 
 def test_a_score_beyond_the_references_reach_is_a_bound():
-    vague = replace(case("spector")[1].precision, worth=600, error=0.04)
+    vague = replace(case("spector")[1].precision, ess=600, error=0.04)
     row = summarise_fits(pool(gallery.exact, "spector")[:20], vague)
     assert row["ess_strict_is_bound"]
     assert row["ess_strict"] == pytest.approx(200)

@@ -46,7 +46,7 @@ def _is_reference(path: Path) -> bool:
 
 
 def _certify(name: str, seed: int, folder: Path | None) -> bool:
-    print(f"{name}: rebuilding until it is worth {catalogue.entry(name).worth:,} independent draws", flush=True)
+    print(f"{name}: rebuilding until it is worth {catalogue.entry(name).ess:,} independent draws", flush=True)
     rebuilt = certificate.rebuild(name, seed)
     print(_describe("rebuilt", rebuilt))
     faults = certificate.shortfalls(name, rebuilt)
@@ -72,7 +72,7 @@ def _certify(name: str, seed: int, folder: Path | None) -> bool:
 
 def _describe(which: str, reference: Reference) -> str:
     return (
-        f"  {which}: {reference.algorithm}, worth {reference.worth:,.0f}, error {reference.error:.1e} sd\n"
-        f"    checked by {reference.checked_by}, worth {reference.check_worth:,.0f}, "
+        f"  {which}: {reference.algorithm}, worth {reference.ess:,.0f}, error {reference.error:.1e} sd\n"
+        f"    checked by {reference.checked_by}, worth {reference.check_ess:,.0f}, "
         f"error {reference.check_error:.1e} sd; largest gap {reference.largest_z:.1f} se"
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from probitbench.errors import InputError
 from probitbench.library import catalogue, folder
+from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME
 from probitbench.storage import write_json
 
 _REFERENCE = "reference.json"
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         understands=arguments.understands,
         with_precision=problem.p <= _MOST_COLUMNS_FOR_PRECISION,
     )
-    figures = {name: getattr(reference, name) for name in _REFERENCE_FIELDS}
+    figures = {name: getattr(reference, FIELD_OF_STORED_NAME.get(name, name)) for name in _REFERENCE_FIELDS}
     write_json(target / _REFERENCE, {"problem": entry.facts(), "names": problem.names, **figures}, indent=1)
 
     expanded = f" (one for each trial of {entry.n} rows of counts)" if problem.n != entry.n else ""

@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from probitbench.cli import fit_output
-from probitbench.data.formula_fit import fit_dataset
-from probitbench.data.loading import load
-from probitbench.data.new_rows import code_new_rows
-from probitbench.data.table import ReadOptions
 from probitbench.errors import InputError
+from probitbench.files.table import ReadOptions
+from probitbench.formula.formula_fit import fit_dataset
+from probitbench.formula.loading import load
+from probitbench.formula.new_rows import code_new_rows
 from probitbench.methods import registry
 from probitbench.methods.options import DRAWS, THREADS, Choice, Option
 from probitbench.model.prior import Gaussian

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from probitbench.data.formula_fit import FormulaResult
-from probitbench.model.result import Result
+from probitbench.fits.result import Result
+from probitbench.formula.formula_fit import FormulaResult
 from probitbench.storage import FORMAT_VERSION, inert, whole
 
 Report = dict[str, Any]

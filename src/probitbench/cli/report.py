@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from probitbench.benchmark.jobs.outcome import ranking_lines
+    from probitbench.benchmark.running.outcome import ranking_lines
     from probitbench.report.run import results
 
     chosen = results(arguments.results).select(arguments.methods, arguments.scenarios)

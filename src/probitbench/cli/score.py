@@ -6,7 +6,7 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
-from probitbench.library.draws_columns import WeightColumn
+from probitbench.draws.column_roles import WeightColumn
 from probitbench.storage import FORMAT_VERSION
 
 
@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # Arrow's own allocator reserves a gigabyte, which counts against `ulimit -v`. It is chosen when pandas is imported.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    from probitbench.draws.reading import read_draws
     from probitbench.library import catalogue
-    from probitbench.library.draws import read_draws
     from probitbench.library.scored_draws import score_replicates
 
     weights = None

@@ -96,8 +96,8 @@ class _KernelCache(FunctionCache):
             _CONFIG.CACHE_DIR = previous
         if not Path(self.cache_path).is_relative_to(folder):
             self.disable()  # numba fell back on a folder of its own, where an edit to an inlined file would go unseen
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        # The folder's name is a digest of the source, so neither the source's path nor its time has to match.
+        self._cache_file = _CheckedFiles(str(folder), self._impl.filename_base, folder.name)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """numba would first load all of its compiler. Code that is already compiled needs only the runtime."""

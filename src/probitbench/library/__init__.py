@@ -1,1 +1,1 @@
-"""The named problems, their frozen references, and the files by which any sampler meets them."""
+"""The named problems, their certified references, and the folder in which a problem is handed to other languages."""

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from probitbench.data.dataset import Dataset
+from probitbench.datasets.dataset import Dataset
 from probitbench.errors import InputError, nearest
 from probitbench.library.digest import digest
 from probitbench.library.entries import ENTRIES
@@ -113,7 +113,7 @@ def _dataset(wanted: Entry) -> Dataset:
     if wanted.design is not None:
         # A Generator's stream may change with NumPy's version. RandomState's never will.
         return wanted.design.simulate(cast(np.random.Generator, np.random.RandomState(0)))
-    from probitbench.data.loading import load_packaged  # slow to import, and a timed job has its data already
+    from probitbench.formula.loading import load_packaged  # slow to import, and a timed job has its data already
 
     assert wanted.formula is not None
     data = load_packaged(wanted.source, wanted.formula, standardise=wanted.standardise)

@@ -30,18 +30,18 @@ class Agreement:
 
 def rebuild(name: str, seed: int) -> Reference:
     """Run both algorithms until they are worth what the problem's entry asks. This can take minutes."""
-    worth = catalogue.entry(name).worth
+    worth = catalogue.entry(name).ess
     rng = np.random.default_rng([seed, *name.encode()])
     return make_reference(catalogue.load_problem(name), rng, worth=worth, check_worth=CHECK_SHARE * worth)
 
 
 def shortfalls(name: str, reference: Reference) -> list[str]:
     """Each reason why this reference is not fit to ship."""
-    worth = catalogue.entry(name).worth
+    worth = catalogue.entry(name).ess
     tests = {
         "its two algorithms do not agree": reference.certified,
-        f"it is worth fewer than {worth:,} draws": reference.worth >= worth,
-        f"its check is worth fewer than {CHECK_SHARE * worth:,.0f} draws": reference.check_worth >= CHECK_SHARE * worth,
+        f"it is worth fewer than {worth:,} draws": reference.ess >= worth,
+        f"its check is worth fewer than {CHECK_SHARE * worth:,.0f} draws": reference.check_ess >= CHECK_SHARE * worth,
     }
     return [reason for reason, passed in tests.items() if not passed]
 

@@ -5,9 +5,9 @@ A published problem never changes, since papers cite it by name: other data or a
 
 from typing import Any
 
-from probitbench.data.credits import credit
-from probitbench.data.synthetic import Design
-from probitbench.library.entry import Entry, Kind
+from probitbench.datasets.credits import credit
+from probitbench.datasets.synthetic import Design
+from probitbench.library.entry import Difficulty, Entry
 from probitbench.model.prior import Gaussian
 
 # As each R package's DESCRIPTION file states it, and statsmodels' note on each of the two data sets.
@@ -61,7 +61,7 @@ ENTRIES = (
         p=4,
         prior="flat",
         hard="few rows and a skewed posterior",
-        kinds=(Kind.TINY,),
+        kinds=(Difficulty.TINY,),
         digest="c34a3870a34a",
     ),
     _packaged(
@@ -73,7 +73,7 @@ ENTRIES = (
         p=3,
         prior="flat",
         hard="only a few outlying rows keep it from separation",
-        kinds=(Kind.TINY,),
+        kinds=(Difficulty.TINY,),
         digest="afdfec6aa1de",
     ),
     _packaged(
@@ -86,7 +86,7 @@ ENTRIES = (
         p=3,
         prior="flat",
         hard="nearly separated, with one long tail",
-        kinds=(Kind.TINY,),
+        kinds=(Difficulty.TINY,),
         digest="bd51aa33c4f9",
     ),
     _packaged(
@@ -99,7 +99,7 @@ ENTRIES = (
         p=6,
         prior="flat",
         hard="binary covariates and many tied rows",
-        kinds=(Kind.TINY,),
+        kinds=(Difficulty.TINY,),
         digest="b83b3419bcea",
     ),
     _packaged(
@@ -111,7 +111,7 @@ ENTRIES = (
         p=3,
         prior=Gaussian(sd=5.0),
         hard="few rows, and long-tailed covariates that skew the posterior",
-        kinds=(Kind.TINY,),
+        kinds=(Difficulty.TINY,),
         digest="e7469531192a",
     ),
     _packaged(
@@ -124,7 +124,7 @@ ENTRIES = (
         p=7,
         prior="flat",
         hard="specific gravity is almost the intercept",
-        kinds=(Kind.COLLINEARITY, Kind.BAD_SCALING),
+        kinds=(Difficulty.COLLINEARITY, Difficulty.BAD_SCALING),
         digest="8bd3593cdedb",
     ),
     _packaged(
@@ -137,7 +137,7 @@ ENTRIES = (
         p=29,
         prior="flat",
         hard="four rows a coefficient, and no prior to help",
-        kinds=(Kind.COLLINEARITY, Kind.BAD_SCALING),
+        kinds=(Difficulty.COLLINEARITY, Difficulty.BAD_SCALING),
         digest="a1c3af7daf90",
     ),
     # Regular posteriors, where the design or the cost of a pass is the obstacle.
@@ -151,7 +151,7 @@ ENTRIES = (
         p=8,
         prior="flat",
         hard="nothing: the customary easy case",
-        kinds=(Kind.BAD_SCALING,),
+        kinds=(Difficulty.BAD_SCALING,),
         digest="e15a453c3386",
     ),
     _packaged(
@@ -176,7 +176,7 @@ ENTRIES = (
         p=6,
         prior="flat",
         hard="five measures of one thing, a crab's size",
-        kinds=(Kind.COLLINEARITY,),
+        kinds=(Difficulty.COLLINEARITY,),
         digest="e0c244ddc008",
     ),
     _packaged(
@@ -188,7 +188,7 @@ ENTRIES = (
         p=8,
         prior="flat",
         hard="raw units, and a covariate beside its square",
-        kinds=(Kind.BAD_SCALING,),
+        kinds=(Difficulty.BAD_SCALING,),
         digest="9f6b13571045",
     ),
     _packaged(
@@ -202,7 +202,7 @@ ENTRIES = (
         p=24,
         prior="flat",
         hard="raw amounts of money with extreme outliers",
-        kinds=(Kind.BAD_SCALING,),
+        kinds=(Difficulty.BAD_SCALING,),
         digest="8835530d551e",
     ),
     _packaged(
@@ -215,9 +215,9 @@ ENTRIES = (
         p=57,
         prior="weak",
         hard="dependent columns, which only the prior tells apart",
-        kinds=(Kind.COLLINEARITY, Kind.BAD_SCALING),
+        kinds=(Difficulty.COLLINEARITY, Difficulty.BAD_SCALING),
         digest="0005f4e2b113",
-        worth=100_000,
+        ess=100_000,
     ),
     _packaged(
         "statsmodels/fair",
@@ -239,7 +239,7 @@ ENTRIES = (
         p=7,
         prior="flat",
         hard="a quarter of a million rows, most of them repeats",
-        kinds=(Kind.LARGE,),
+        kinds=(Difficulty.LARGE,),
         digest="c31c960fa10d",
     ),
     # Counts and an offset.
@@ -253,7 +253,7 @@ ENTRIES = (
         p=2,
         prior="flat",
         hard="one cold launch carries the slope",
-        kinds=(Kind.RARE_EVENTS, Kind.COUNTS),
+        kinds=(Difficulty.RARE_EVENTS, Difficulty.COUNTS),
         digest="7e982d2d62b8",
     ),
     _packaged(
@@ -266,7 +266,7 @@ ENTRIES = (
         p=2,
         prior="flat",
         hard="a steep curve, with most trials far in its tails",
-        kinds=(Kind.COUNTS,),
+        kinds=(Difficulty.COUNTS,),
         digest="09dceac8939b",
     ),
     _packaged(
@@ -279,7 +279,7 @@ ENTRIES = (
         p=12,
         prior="flat",
         hard="the baseline age group has one case",
-        kinds=(Kind.COUNTS,),
+        kinds=(Difficulty.COUNTS,),
         digest="d9079ab34baa",
     ),
     _packaged(
@@ -292,7 +292,7 @@ ENTRIES = (
         p=6,
         prior="flat",
         hard="731 deaths in 181,467 person-years",
-        kinds=(Kind.LARGE, Kind.RARE_EVENTS, Kind.COUNTS),
+        kinds=(Difficulty.LARGE, Difficulty.RARE_EVENTS, Difficulty.COUNTS),
         digest="51326e28efcf",
     ),
     _packaged(
@@ -305,7 +305,7 @@ ENTRIES = (
         p=5,
         prior="flat",
         hard="the betting market's forecast enters as an offset",
-        kinds=(Kind.OFFSET,),
+        kinds=(Difficulty.OFFSET,),
         digest="ebeaebb6e371",
     ),
     # Separated data: the posterior is the prior, cut off by walls.
@@ -319,7 +319,7 @@ ENTRIES = (
         p=5,
         prior=Gaussian(sd=10.0),
         hard="complete separation under a wide prior",
-        kinds=(Kind.SEPARATION,),
+        kinds=(Difficulty.SEPARATION,),
         digest="a5a4d8237618",
     ),
     _packaged(
@@ -333,7 +333,7 @@ ENTRIES = (
         p=25,
         prior=Gaussian(sd=2.5),
         hard="separated, with sharp walls",
-        kinds=(Kind.SEPARATION, Kind.RARE_EVENTS),
+        kinds=(Difficulty.SEPARATION, Difficulty.RARE_EVENTS),
         digest="6a21b641e2f4",
     ),
     _packaged(
@@ -346,9 +346,9 @@ ENTRIES = (
         p=21,
         prior="weak",
         hard="a few columns have no spam on one side",
-        kinds=(Kind.SEPARATION, Kind.RARE_EVENTS, Kind.COLLINEARITY, Kind.BAD_SCALING),
+        kinds=(Difficulty.SEPARATION, Difficulty.RARE_EVENTS, Difficulty.COLLINEARITY, Difficulty.BAD_SCALING),
         digest="c14fa8d3289b",
-        worth=150_000,
+        ess=150_000,
     ),
     _packaged(
         "dslabs/brca",
@@ -360,7 +360,7 @@ ENTRIES = (
         p=31,
         prior=_UNIT_NORMAL,
         hard="separated, with nearly duplicate columns",
-        kinds=(Kind.SEPARATION, Kind.COLLINEARITY),
+        kinds=(Difficulty.SEPARATION, Difficulty.COLLINEARITY),
         digest="b6ddab7b04d9",
     ),
     _packaged(
@@ -374,7 +374,7 @@ ENTRIES = (
         p=135,
         prior=_UNIT_NORMAL,
         hard="separated in many dimensions",
-        kinds=(Kind.SEPARATION,),
+        kinds=(Difficulty.SEPARATION,),
         digest="85d6999ce906",
     ),
     _packaged(
@@ -388,9 +388,9 @@ ENTRIES = (
         p=86,
         prior=_UNIT_NORMAL,
         hard="many rows, few buyers, and sparse columns that form walls",
-        kinds=(Kind.SEPARATION, Kind.RARE_EVENTS, Kind.COLLINEARITY),
+        kinds=(Difficulty.SEPARATION, Difficulty.RARE_EVENTS, Difficulty.COLLINEARITY),
         digest="d2a6dea603f6",
-        worth=150_000,
+        ess=150_000,
     ),
     # More columns than rows.
     _packaged(
@@ -404,9 +404,9 @@ ENTRIES = (
         p=501,
         prior=_UNIT_NORMAL,
         hard="500 strongly correlated genes",
-        kinds=(Kind.WIDE,),
+        kinds=(Difficulty.WIDE,),
         digest="4410427b5dd3",
-        worth=300_000,
+        ess=300_000,
     ),
     _packaged(
         "modeldata/hepatic_injury_qsar",
@@ -418,9 +418,9 @@ ENTRIES = (
         p=377,
         prior=_UNIT_NORMAL,
         hard="raw assays, one of them in the thousands",
-        kinds=(Kind.WIDE, Kind.BAD_SCALING),
+        kinds=(Difficulty.WIDE, Difficulty.BAD_SCALING),
         digest="96db48a4ee5c",
-        worth=150_000,
+        ess=150_000,
     ),
     _packaged(
         "modeldata/pd_speech",
@@ -433,9 +433,9 @@ ENTRIES = (
         p=752,
         prior=_UNIT_NORMAL,
         hard="751 correlated features of a voice",
-        kinds=(Kind.WIDE,),
+        kinds=(Difficulty.WIDE,),
         digest="c2010a931fe2",
-        worth=100_000,
+        ess=100_000,
     ),
     _packaged(
         "modeldata/permeability_qsar",
@@ -447,9 +447,9 @@ ENTRIES = (
         p=1108,
         prior=_UNIT_NORMAL,
         hard="binary fingerprints, with copied and constant columns",
-        kinds=(Kind.WIDE,),
+        kinds=(Difficulty.WIDE,),
         digest="9fc1c6368c73",
-        worth=150_000,
+        ess=150_000,
     ),
     _packaged(
         "modeldata/ad_data",
@@ -463,9 +463,9 @@ ENTRIES = (
         p=9036,
         prior=Gaussian(sd=5.0),
         hard="all pairwise interactions, so 27 coefficients a row",
-        kinds=(Kind.WIDE,),
+        kinds=(Difficulty.WIDE,),
         digest="da3fe890f0bf",
-        worth=100_000,
+        ess=100_000,
     ),
     # Simulated data.
     _packaged(
@@ -477,7 +477,7 @@ ENTRIES = (
         p=4,
         prior="flat",
         hard="rare events, which slow a latent-variable chain",
-        kinds=(Kind.RARE_EVENTS, Kind.BAD_SCALING),
+        kinds=(Difficulty.RARE_EVENTS, Difficulty.BAD_SCALING),
         real=False,
         digest="aca82ba8c823",
     ),
@@ -497,7 +497,7 @@ ENTRIES = (
         Design(50, 500),
         prior=_UNIT_NORMAL,
         hard="the data see a tenth of the directions",
-        kinds=(Kind.TINY, Kind.WIDE),
+        kinds=(Difficulty.TINY, Difficulty.WIDE),
         digest="b75d1f5a80b0",
     ),
 )

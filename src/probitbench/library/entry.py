@@ -4,11 +4,11 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any, Literal
 
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.model.prior import Gaussian
 
 
-class Kind(StrEnum):
+class Difficulty(StrEnum):
     """A way of being hard. Each has a criterion in docs/library.md, to which a test holds the data."""
 
     TINY = "tiny n"
@@ -32,7 +32,7 @@ class Entry:
     p: int  # columns of X, the intercept among them
     prior: Literal["flat", "weak"] | Gaussian
     hard: str  # what makes it hard, in a phrase
-    kinds: tuple[Kind, ...] = ()
+    kinds: tuple[Difficulty, ...] = ()
     real: bool = True  # False if anyone simulated the data
     source: str = "simulated"  # or PACKAGE/NAME, as for a scenario's `dataset`
     formula: str | None = None
@@ -43,7 +43,7 @@ class Entry:
     licence: str  # of the package that holds the data
     bibtex_key: str | None = None
     digest: str  # of the design, the response and the prior; see digest.py
-    worth: int = 1_000_000  # the independent draws that its reference must be worth; fewer where they are dear
+    ess: int = 1_000_000  # the independent draws that its reference must be worth; fewer where they are dear
 
     @property
     def prior_text(self) -> str:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from probitbench.draws.from_objects import is_labelled, is_one_draw
+from probitbench.draws.reading import Draws, read_draws
 from probitbench.errors import InputError
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.summary import summarise
 from probitbench.library import catalogue
-from probitbench.library.draws import Draws, read_draws
-from probitbench.library.draws_objects import is_labelled, is_one_draw
 from probitbench.library.scorecard import Scorecard, largest_error
-from probitbench.model.estimate import Estimate
-from probitbench.model.summary import summarise
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.scores import ScoredFit, score_fit
 from probitbench.scoring.summary import group_ess, summarise_fits

@@ -13,15 +13,14 @@ from functools import partial
 import numpy as np
 
 from probitbench.errors import NotApplicableError
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import kish, normalise
 from probitbench.kernels.lanes import WIDTH
 from probitbench.methods.chains.collapsed_gibbs import CollapsedChains, sweep_cost
-from probitbench.methods.chains.hmc import HmcChains
-from probitbench.methods.chains.hmc_moves import Move, move_cost
-from probitbench.methods.chains.hmc_warmup import Start, Tuner, WarmUp, start_from_ep, warm_up
 from probitbench.methods.chains.lane_draws import lane_estimate, writing_cost
-from probitbench.methods.chains.running_on import (
+from probitbench.methods.chains.thinning import (
     SLOWEST_OVER_TYPICAL,
-    Pace,
+    ChainCost,
     run_until_good,
     slowest_ess,
     watched_functions,
@@ -29,12 +28,13 @@ from probitbench.methods.chains.running_on import (
 from probitbench.methods.exact.radial import radial_sampler
 from probitbench.methods.exact.rejection import Pilot, Sampler, run_pilot, sample
 from probitbench.methods.exact.tilting import tilting_sampler
+from probitbench.methods.hmc.moves import Move, move_cost
+from probitbench.methods.hmc.sampler import HmcChains
+from probitbench.methods.hmc.warmup import Start, Tuner, WarmUp, start_from_ep, warm_up
 from probitbench.methods.options import DRAWS, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.methods.weighted.importance import importance
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import kish, normalise
 
 EXACT_PREMIUM = 3
 _CHAIN_SET_UP = 4e6  # nominal nanoseconds that even the smallest chain spends before and after its moves
@@ -76,12 +76,12 @@ class _Request:
     draws: int
     threads: int
 
-    def chain_cost(self, pace: Pace) -> float:
+    def chain_cost(self, pace: ChainCost) -> float:
         """Of an effective draw, with its share of the set-up."""
         return pace.draw_cost + (_CHAIN_SET_UP + _WARM_UP_MOVES * pace.move_cost) / self.draws
 
-    def pace(self, move_cost: float, moves_a_draw: float, gain: float = 1.0) -> Pace:
-        return Pace(move_cost, moves_a_draw, writing_cost(self.posterior.coordinates), gain)
+    def pace(self, move_cost: float, moves_a_draw: float, gain: float = 1.0) -> ChainCost:
+        return ChainCost(move_cost, moves_a_draw, writing_cost(self.posterior.coordinates), gain)
 
     def hmc_guess(self, steps: int, moves_a_draw: float) -> float:
         """Before any pilot. Pruning usually leaves the force a few rows for each column."""
@@ -221,7 +221,7 @@ def _collapsed_pilots(request: _Request) -> Iterator[_Candidate]:
     chains.discard(_COLLAPSED_BURN_IN)
     functions = watched_functions(posterior)
 
-    def run(pace: Pace, draws: int) -> Estimate:
+    def run(pace: ChainCost, draws: int) -> Estimate:
         good = run_until_good(chains.advance, pace, functions, draws)
         estimate = lane_estimate(good.states, posterior.coordinates, draws, request.rng, request.threads)
         details = {"thin": good.thin}

@@ -9,17 +9,17 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from probitbench.errors import InputError
+from probitbench.fits.estimate import Estimate, thinned
+from probitbench.fits.observations import Observations
+from probitbench.fits.overruling import overruling_notes
+from probitbench.fits.result import Result
+from probitbench.fits.summary import diagnose, summarise
 from probitbench.methods import registry
 from probitbench.methods.options import check_storage
-from probitbench.model.estimate import Estimate, thinned
 from probitbench.model.labels import column_conflicts, row_conflicts, warn
-from probitbench.model.observations import Observations
-from probitbench.model.overruling import overruling_notes
 from probitbench.model.posterior import prepare
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import PriorLike, Problem, make_problem
-from probitbench.model.result import Result
-from probitbench.model.summary import diagnose, summarise
 
 Runner = Callable[[Problem, np.random.Generator], Estimate]
 Seed = int | np.random.Generator | None

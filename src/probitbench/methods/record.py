@@ -10,8 +10,8 @@ from enum import StrEnum
 from typing import Any
 
 from probitbench.errors import InputError, NotApplicableError, nearest
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import DRAWS, THREADS, Option
-from probitbench.model.estimate import Estimate
 from probitbench.model.prior import DESCRIPTIONS
 from probitbench.model.problem import Problem
 

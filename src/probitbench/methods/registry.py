@@ -13,7 +13,7 @@ _MODULES = {
     "tilting": "exact.tilting",
     "importance": "weighted.importance",
     "smc": "weighted.smc",
-    "hmc": "chains.hmc",
+    "hmc": "hmc.sampler",
     "imh": "chains.imh",
     "gibbs": "chains.gibbs",
     "px-gibbs": "chains.px_gibbs",

@@ -1,1 +1,1 @@
-"""The problem, its validation and its coordinates; what methods return."""
+"""The probit problem, its priors, and its posterior in whitened coordinates."""

@@ -12,10 +12,10 @@ import numpy as np
 from probitbench.errors import NotApplicableError
 from probitbench.model.arrays import Array, qr_triangle, quadratic_forms, row_blocks
 from probitbench.model.covariance import Covariance
+from probitbench.model.null_space import NullSpace
 from probitbench.model.prior import Flat
 from probitbench.model.problem import Problem
 from probitbench.model.roots import Root
-from probitbench.model.unseen import Unseen
 from probitbench.model.weak import WEAK_ADVICE
 
 _RANK_TOLERANCE = 1e-11  # of the largest singular value: well above what rounding leaves of exact collinearity
@@ -29,7 +29,7 @@ class Coordinates:
     basis: Array  # p x k
     prior_root: Array  # prior_root gamma is standard normal under the prior; zero for the flat prior
     log_prior_peak: float  # the log of gamma's prior density at zero
-    unseen: Unseen | None
+    unseen: NullSpace | None
 
     @property
     def precision(self) -> Array:
@@ -131,7 +131,7 @@ def _whiten_with_prior(mean: Array, root: Root, signed: Array, counts: Array) ->
         basis=root.to_beta(to_standard.T).T,
         prior_root=inverse,
         log_prior_peak=float(-k / 2 * np.log(2 * np.pi) - np.log(np.diag(triangle)).sum()),
-        unseen=None if seen is None else Unseen(root, np.ascontiguousarray(seen), inverse, sharpness),
+        unseen=None if seen is None else NullSpace(root, np.ascontiguousarray(seen), inverse, sharpness),
     )
     return _multiply_in_place(signed, inverse), coordinates
 

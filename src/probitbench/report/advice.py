@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.ratios import geometric_mean
 from probitbench.report.results import Results, cautions, ess_name, flag
 from probitbench.report.text import number, sentences, supported
@@ -19,7 +19,7 @@ _SPEEDS = ["speed", "speed_low", "speed_high"]
 
 
 @dataclass(frozen=True)
-class Shape:
+class DataShape:
     name: str
     scenarios: list[str]  # the real ones, if it has any
     simulated: bool
@@ -27,7 +27,7 @@ class Shape:
     candidates: pd.DataFrame  # those of them that a sampler solved; auto is none, since it runs one of the others
 
 
-def shapes(results: Results) -> list[Shape]:
+def shapes(results: Results) -> list[DataShape]:
     """Those in which some sampler solved a scenario."""
     found = []
     for name, condition in _SHAPES.items():
@@ -37,7 +37,7 @@ def shapes(results: Results) -> list[Shape]:
         rows = results.summary[results.summary["scenario"].isin(names)]
         eligible = rows["method"].isin(results.where("sampler and family != 'default' and not uncoupled"))
         if len(candidates := rows[rows["solved"] & eligible]):
-            found.append(Shape(name, names, simulated, rows, candidates))
+            found.append(DataShape(name, names, simulated, rows, candidates))
     return found
 
 
@@ -49,7 +49,7 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["scenarios", "speed"], ascending=False)
 
 
-def advice(results: Results) -> Table:
+def advice(results: Results) -> ReportTable:
     caption = sentences(
         "For each shape of data, the sampler that solves the most of its scenarios and, among those, is fastest in "
         f"geometric mean ({ess_name(results.summary)} a second, in brackets). “Or” names one that is too close to "
@@ -59,10 +59,12 @@ def advice(results: Results) -> Table:
     )
     header = ["Shape", "Any sampler", "For exact draws", "Best chain", "Without sampling", "Scenarios"]
     columns = [0.16, 0.16, 0.16, 0.16, 0.14, 0.22]
-    return Table("advice", "Which method to use", caption, header, columns, [_row(results, s) for s in shapes(results)])
+    return ReportTable(
+        "advice", "Which method to use", caption, header, columns, [_row(results, s) for s in shapes(results)]
+    )
 
 
-def _row(results: Results, shape: Shape) -> list[str]:
+def _row(results: Results, shape: DataShape) -> list[str]:
     solved = shape.candidates
     is_chain = solved["method"].isin(results.where("family in ['chains', 'outside']"))
     groups = (solved, solved[flag(solved["exact"])], solved[is_chain])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.report import law
-from probitbench.report.advice import Shape, near_tie, shapes, standings
+from probitbench.report.advice import DataShape, near_tie, shapes, standings
 from probitbench.report.comparisons import duel
 from probitbench.report.equal_time import with_working_columns
 from probitbench.report.findings import Finding
@@ -153,7 +153,7 @@ def which_to_use(results: Results) -> Iterator[Finding]:
     yield Finding("Which sampler should I use for my data?", text, ("shapes",), tuple(points))
 
 
-def _pick(results: Results, shape: Shape, describe: bool) -> str:
+def _pick(results: Results, shape: DataShape, describe: bool) -> str:
     """A shape's fastest sampler, with its time to the target, or else with its speed."""
     table = standings(shape.candidates)
     method = str(table.index[0])

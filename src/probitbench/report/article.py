@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from probitbench.report.contents import FRONT_FIGURES, Contents
-from probitbench.report.figures.layout import Drawn
+from probitbench.report.figures.layout import DrawnFigure
 from probitbench.report.findings import Finding
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.results import Results
 from probitbench.report.text import latex
 
@@ -20,12 +20,12 @@ _PREAMBLE = r"""% A sample article. In this folder, run pdflatex, bibtex and pdf
 \renewcommand{\floatpagefraction}{0.8}"""
 
 
-def table_stem(table: Table) -> str:
+def table_stem(table: ReportTable) -> str:
     """Its files' path within results/, without the ending."""
     return table.name if table.name == "summary" else f"tables/{table.name}"
 
 
-def article(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str:
+def article(results: Results, contents: Contents, drawn: Sequence[DrawnFigure]) -> str:
     lines = [
         _PREAMBLE,
         rf"\title{{{latex(contents.title)}}}",
@@ -67,7 +67,7 @@ def _findings(findings: Sequence[Finding], contents: Contents) -> Iterator[str]:
             yield r"\end{itemize}"
 
 
-def _figures(drawn: Sequence[Drawn]) -> Iterator[str]:
+def _figures(drawn: Sequence[DrawnFigure]) -> Iterator[str]:
     for each in drawn:
         figure = each.figure
         for page, path in enumerate(each.double):

@@ -10,7 +10,7 @@ from probitbench.report.figures import choosing, claims, collapse, costs, curves
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import styles_of
 from probitbench.report.findings import Finding, further_findings, own_findings
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.leads import Lead, leads
 from probitbench.report.macros import Macro, named_numbers
 from probitbench.report.ranking import Ranking, rank
@@ -40,8 +40,8 @@ class Contents:
     verdicts: list[Verdict]
     numbers: list[Macro]
     figures: list[Figure]  # those of FRONT_FIGURES first
-    leading: list[Table]
-    details: list[Table]
+    leading: list[ReportTable]
+    details: list[ReportTable]
 
     @property
     def figure_numbers(self) -> dict[str, int]:

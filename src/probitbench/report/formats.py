@@ -8,7 +8,7 @@ from probitbench.report.text import latex, markdown
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """A column is "l", "r", or a share of the line for wrapped text. A row of one cell heads a group of rows."""
 
     name: str
@@ -19,7 +19,7 @@ class Table:
     rows: Sequence[Sequence[str]]
 
 
-def to_markdown(table: Table) -> str:
+def to_markdown(table: ReportTable) -> str:
     def line(cells: list[str]) -> str:
         return "| " + " | ".join(cells + [""] * (len(table.header) - len(cells))) + " |"
 
@@ -30,7 +30,7 @@ def to_markdown(table: Table) -> str:
     return "\n".join([f"## {table.title}", "", markdown(table.caption), "", line(list(table.header)), rule, *body, ""])
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: ReportTable) -> str:
     """Needs booktabs, longtable and array."""
     count = len(table.header)
     columns = "".join(

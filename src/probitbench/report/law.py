@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from probitbench.benchmark.studies.collapse import REAL
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.results import Results
 from probitbench.report.text import ABSENT, TIMES, number, power_of_ten, sentences, with_error
 
@@ -96,7 +96,7 @@ def law_text(rows: pd.DataFrame) -> str:
     )
 
 
-def proposals_table(results: Results) -> Table:
+def proposals_table(results: Results) -> ReportTable:
     table = needs(results)
     rows = [
         [
@@ -116,10 +116,10 @@ def proposals_table(results: Results) -> Table:
         * bool(table["direct_divergence_evidence"].eq("ep").any()),
     )
     header = ["Data", f"n {TIMES} p", "Trials", "D", "Proposals"]
-    return Table("proposals", "The proposals that real data need", caption, header, [0.34, *"rrrr"], rows)
+    return ReportTable("proposals", "The proposals that real data need", caption, header, [0.34, *"rrrr"], rows)
 
 
-def law_table(results: Results) -> Table:
+def law_table(results: Results) -> ReportTable:
     found = errors(results)
     rows = []
     for family, own in found.groupby("family", sort=False) if len(found) else ():
@@ -137,4 +137,4 @@ def law_table(results: Results) -> Table:
         "\N{MINUS SIGN} D, and the error as a multiple of the median curve of all the families."
     )
     header = ["Family", "Data sets", "Correlation", "Median multiple", "Least", "Most"]
-    return Table("law", "How well the law holds", caption, header, "lrrrrr", rows)
+    return ReportTable("law", "How well the law holds", caption, header, "lrrrrr", rows)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from probitbench.data import packaged
-from probitbench.data.credits import credit
+from probitbench.datasets import packaged
+from probitbench.datasets.credits import credit
 from probitbench.methods import registry
 from probitbench.report.results import ENDS, OWN, Results, flag
 from probitbench.storage import read_json, read_table

@@ -16,7 +16,7 @@ RULE = (
 )
 
 
-class Cell(StrEnum):
+class JudgedCell(StrEnum):
     WON = "won"
     CLOSE = "close"
     LOST = "lost"
@@ -33,19 +33,19 @@ class Contest:
     strict: bool  # whether by the strict ESS, or by that of the means
     cells: pd.DataFrame  # its rows of map.csv, with `ratio`, `outcome` and `intercept_only`
 
-    def count(self, *outcomes: Cell, intercept_only: bool = False) -> int:
+    def count(self, *outcomes: JudgedCell, intercept_only: bool = False) -> int:
         chosen = self.cells[self.cells["intercept_only"] == intercept_only]
         return int(chosen["outcome"].isin([outcome.value for outcome in outcomes]).sum())
 
     @property
     def tally(self) -> str:
         """As "against gibbs it wins 3, ... of 90 cells"."""
-        played = (Cell.WON, Cell.CLOSE, Cell.LOST, Cell.COLLAPSED)
+        played = (JudgedCell.WON, JudgedCell.CLOSE, JudgedCell.LOST, JudgedCell.COLLAPSED)
         words = ("wins {}", "is undecided in {}", "loses {}", "collapses in {}")
         parts = [each.format(self.count(outcome)) for each, outcome in zip(words, played, strict=True)]
         text = f"against {self.rival} it {listing(parts)} of {self.count(*played)} cells with covariates"
         if bare := self.count(*played, intercept_only=True):
-            text += f", and wins {self.count(Cell.WON, intercept_only=True)} of {bare} with only an intercept"
+            text += f", and wins {self.count(JudgedCell.WON, intercept_only=True)} of {bare} with only an intercept"
         return text
 
 
@@ -65,11 +65,11 @@ def _judged(cells: pd.DataFrame, column: str) -> pd.DataFrame:
     ratio = cells[column]
     reach = stdtrit(cells["datasets"] - 1, 0.975) * cells[f"{column}_se"] / ratio
     cases = {
-        Cell.EMPTY: ratio.isna(),
-        Cell.COLLAPSED: 2 * cells.get("collapsed", cells["warned"]) >= cells["datasets"],
-        Cell.WON: np.log(ratio) > reach,
-        Cell.LOST: np.log(ratio) < -reach,
+        JudgedCell.EMPTY: ratio.isna(),
+        JudgedCell.COLLAPSED: 2 * cells.get("collapsed", cells["warned"]) >= cells["datasets"],
+        JudgedCell.WON: np.log(ratio) > reach,
+        JudgedCell.LOST: np.log(ratio) < -reach,
     }
-    outcome = np.select(list(cases.values()), [each.value for each in cases], Cell.CLOSE.value)
+    outcome = np.select(list(cases.values()), [each.value for each in cases], JudgedCell.CLOSE.value)
     columns = cells["p"] if "p" in cells else cells["value"].where(cells["axis"] == "p")
     return cells.assign(ratio=ratio, outcome=outcome, intercept_only=columns == 1)

@@ -9,12 +9,12 @@ import jinja2
 import yaml
 
 from probitbench.report.contents import FRONT_FIGURES, Contents
-from probitbench.report.figures.layout import Drawn
-from probitbench.report.formats import Table
+from probitbench.report.figures.layout import DrawnFigure
+from probitbench.report.formats import ReportTable
 from probitbench.report.results import Results
 
 
-def page(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str:
+def page(results: Results, contents: Contents, drawn: Sequence[DrawnFigure]) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("probitbench.report", "assets"),
         autoescape=True,
@@ -41,7 +41,7 @@ def page(results: Results, contents: Contents, drawn: Sequence[Drawn]) -> str:
     )
 
 
-def _ungrouped(table: Table) -> Table:
+def _ungrouped(table: ReportTable) -> ReportTable:
     """With each group's heading as a first column, so that the rows can be sorted."""
     if len(table.rows[0]) > 1:
         return table

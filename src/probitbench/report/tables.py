@@ -7,7 +7,7 @@ import pandas as pd
 
 from probitbench.report import comparisons, law
 from probitbench.report.advice import advice
-from probitbench.report.formats import Table
+from probitbench.report.formats import ReportTable
 from probitbench.report.ranking import FACTORS, GOOD_ESS, WIDEST, Ranking
 from probitbench.report.ratios import geometric_mean
 from probitbench.report.results import ENDS, PUBLISHED, Results, cautions, ess_name, flag, time_text
@@ -21,7 +21,7 @@ Row = dict[str, Any]
 
 def leading_tables(
     views: Views, ranking: Ranking, rankings: pd.DataFrame, gains: Sequence[Speedup], verdicts: Sequence[Verdict]
-) -> list[Table]:
+) -> list[ReportTable]:
     results = views.compared
     of_the_paper = [_verdicts(verdicts), law.proposals_table(views.whole), law.law_table(results)] if verdicts else []
     tables = (
@@ -35,12 +35,12 @@ def leading_tables(
     return [table for table in tables if table.rows]
 
 
-def detailed_tables(results: Results) -> list[Table]:
+def detailed_tables(results: Results) -> list[ReportTable]:
     makers = (_summary, _errors, _accuracy, _small_sample, _methods, _scenarios, _reasons)
     return [table for make in makers if (table := make(results)).rows]
 
 
-def _ranking(results: Results, ranking: Ranking) -> Table:
+def _ranking(results: Results, ranking: Ranking) -> ReportTable:
     def count(row: Row, name: str) -> str:
         value, low, high = (row[name + end] for end in ENDS)
         return f"{value}" if low == high else f"{value} [{low}, {high}]"
@@ -66,10 +66,10 @@ def _ranking(results: Results, ranking: Ranking) -> Table:
     )
     caption = sentences(caption, results.limit_text, results.reuse_text)
     header = ["Rank", "Sampler", "Area", "Fastest", *(f"Within {factor}" for factor in FACTORS), "Solved", "Lead"]
-    return Table("ranking", "The samplers, ranked", caption, header, ["r", 0.24, *"rrrrrl"], rows)
+    return ReportTable("ranking", "The samplers, ranked", caption, header, ["r", 0.24, *"rrrrrl"], rows)
 
 
-def _rankings(results: Results, rankings: pd.DataFrame) -> Table:
+def _rankings(results: Results, rankings: pd.DataFrame) -> ReportTable:
     def cell(row: Row) -> str:
         slowdown = "≥" * bool(row["bounded"]) + supported(*_ends(row, "slowdown"))
         return f"{row['rank']}: {slowdown} ({row['timed']}" + f", {row['projected']}≈" * bool(row["projected"]) + ")"
@@ -90,10 +90,12 @@ def _rankings(results: Results, rankings: pd.DataFrame) -> Table:
         "Sampler",
         *("Own target" if pd.isna(each) else f"ESS {each:,.0f}" for each in rankings["target"].unique()),
     ]
-    return Table("rankings", "The ranking at each accuracy", caption, header, [0.24, *"l" * (len(header) - 1)], rows)
+    return ReportTable(
+        "rankings", "The ranking at each accuracy", caption, header, [0.24, *"l" * (len(header) - 1)], rows
+    )
 
 
-def _approximations(results: Results, ranking: Ranking) -> Table:
+def _approximations(results: Results, ranking: Ranking) -> ReportTable:
     rows = [
         [
             str(place),
@@ -112,20 +114,20 @@ def _approximations(results: Results, ranking: Ranking) -> Table:
         "capped at what its reference can resolve. One that ignores the prior is scored against the posterior too."
     )
     header = ["Rank", "Method", "Median ESS", "Lowest ESS", f"Over {GOOD_ESS:,}", "Answered", "Median seconds"]
-    return Table("approximations", "The approximations, ranked", caption, header, ["r", 0.24, *"rrrrr"], rows)
+    return ReportTable("approximations", "The approximations, ranked", caption, header, ["r", 0.24, *"rrrrr"], rows)
 
 
-def _verdicts(verdicts: Sequence[Verdict]) -> Table:
+def _verdicts(verdicts: Sequence[Verdict]) -> ReportTable:
     rows = [[each.claim, each.verdict, each.evidence, each.rule, each.figure or ABSENT] for each in verdicts]
     caption = sentences(
         "Each claim of Maruyama and Strawderman, the outcome of this run, and the rule that judges it.",
         comparisons.RULE,
     )
     header = ["Claim", "Verdict", "Result", "Test", "Figure"]
-    return Table("verdicts", "The paper's claims", caption, header, [0.15, 0.1, 0.32, 0.31, 0.12], rows)
+    return ReportTable("verdicts", "The paper's claims", caption, header, [0.15, 0.1, 0.32, 0.31, 0.12], rows)
 
 
-def _speedups(results: Results, gains: Sequence[Speedup]) -> Table:
+def _speedups(results: Results, gains: Sequence[Speedup]) -> ReportTable:
     rows = []
     for each in gains:
         parts = [each.split[name] for name in ("algorithm", "implementation")]
@@ -145,7 +147,7 @@ def _speedups(results: Results, gains: Sequence[Speedup]) -> Table:
         "implementation, and the rest is algorithm."
     )
     header = ["Program", "Scenarios", "Speed-up", "Range", "Algorithm", "Implementation"]
-    return Table("speedups", "The outside programs", caption, header, [0.12, 0.28, *"rrrr"], rows)
+    return ReportTable("speedups", "The outside programs", caption, header, [0.12, 0.28, *"rrrr"], rows)
 
 
 def _grouped(results: Results, rows: pd.DataFrame, cells: Callable[[Row], list[str]]) -> list[list[str]]:
@@ -164,11 +166,11 @@ def _ends(row: Row, column: str) -> list[Any]:
     return [row[column + end] for end in ENDS]
 
 
-def _summary(results: Results) -> Table:
+def _summary(results: Results) -> ReportTable:
     return _times(results) if results.by_curves else _rates(results)
 
 
-def _times(results: Results) -> Table:
+def _times(results: Results) -> ReportTable:
     def cells(row: Row) -> list[str]:
         return [
             row["status"],
@@ -185,10 +187,12 @@ def _times(results: Results) -> Table:
         cautions(results.summary, timed=True),
     )
     header = ["Method", "Status", "ESS", "Seconds to target", "Speed", "Set-up", "Rate"]
-    return Table("summary", "Speed", caption, header, [0.15, "l", *"r" * 5], _grouped(results, results.summary, cells))
+    return ReportTable(
+        "summary", "Speed", caption, header, [0.15, "l", *"r" * 5], _grouped(results, results.summary, cells)
+    )
 
 
-def _rates(results: Results) -> Table:
+def _rates(results: Results) -> ReportTable:
     def cells(row: Row) -> list[str]:
         bound = "≥ " * row["bound"]
         to_target = "not reached" if row.get("reached") is False else supported(*_ends(row, "seconds_to_target"))
@@ -210,10 +214,10 @@ def _rates(results: Results) -> Table:
     numbers = ["Seconds", "ESS", "ESS a second", *["Seconds to target"] * results.has_target]
     header = ["Method", "Status", *numbers, "Weakest"]
     columns: list[str | float] = [0.15, "l", *"r" * len(numbers), "l"]
-    return Table("summary", "Speed", caption, header, columns, _grouped(results, results.summary, cells))
+    return ReportTable("summary", "Speed", caption, header, columns, _grouped(results, results.summary, cells))
 
 
-def _errors(results: Results) -> Table:
+def _errors(results: Results) -> ReportTable:
     def cells(row: Row) -> list[str]:
         scores = ("mean_error", "cov_error", "marginal_accuracy")
         return [
@@ -231,10 +235,10 @@ def _errors(results: Results) -> Table:
     )
     header = ["Method", "Reported", "Of means", "Mean", "Covariance", "Marginals", "Passes"]
     rows = _grouped(results, results.summary.dropna(subset="mean_error"), cells)
-    return Table("errors", "Errors", caption, header, [0.15, *"r" * 6], rows)
+    return ReportTable("errors", "Errors", caption, header, [0.15, *"r" * 6], rows)
 
 
-def _accuracy(results: Results) -> Table:
+def _accuracy(results: Results) -> ReportTable:
     def cells(row: Row) -> list[str]:
         scores = ("coefficient_error", "coverage", "test_accuracy", "log_score", "brier_score")
         fits = f"{row['holdouts']:.0f} / {row['holdouts_separated']:.0f}"
@@ -247,10 +251,10 @@ def _accuracy(results: Results) -> Table:
     )
     header = ["Method", "Fits", "Coefficient error", "Coverage", "Accuracy", "Log score", "Brier score"]
     rows = _grouped(results, results.summary[results.summary["holdouts"] > 0], cells)
-    return Table("accuracy", "Coefficients and predictions", caption, header, [0.14, *"r" * 6], rows)
+    return ReportTable("accuracy", "Coefficients and predictions", caption, header, [0.14, *"r" * 6], rows)
 
 
-def _small_sample(results: Results) -> Table:
+def _small_sample(results: Results) -> ReportTable:
     table = results.study("small_sample", "coverage")
     scores = {
         "median_bias": "Median bias",
@@ -277,19 +281,21 @@ def _small_sample(results: Results) -> Table:
         "uncertainty." * ("plug_in_gain" in scores),
     )
     header = ["n", "Estimator", "Data sets", *scores.values()]
-    return Table("small_sample", "Small samples", caption, header, "rlr" + "r" * len(scores), rows)
+    return ReportTable("small_sample", "Small samples", caption, header, "rlr" + "r" * len(scores), rows)
 
 
-def _methods(results: Results) -> Table:
+def _methods(results: Results) -> ReportTable:
     rows = [
         [results.method_label(str(name)), str(name), row["family"], row["description"] or ABSENT]
         for name, row in results.methods.iterrows()
     ]
     caption = "Each method's label in this report, and its name in the config, the CSV files and the macros."
-    return Table("methods", "Methods", caption, ["Label", "Name", "Family", "What it is"], [0.2, 0.2, 0.14, 0.46], rows)
+    return ReportTable(
+        "methods", "Methods", caption, ["Label", "Name", "Family", "What it is"], [0.2, 0.2, 0.14, 0.46], rows
+    )
 
 
-def _scenarios(results: Results) -> Table:
+def _scenarios(results: Results) -> ReportTable:
     rows = []
     for name, row in results.scenarios.iterrows():
         formula = row["formula"] and f"{row['formula']}, with success {row['success']}"
@@ -309,12 +315,14 @@ def _scenarios(results: Results) -> Table:
         "posterior sd."
     )
     header = ["Scenario", f"n {TIMES} p", "Data", "Reference"]
-    return Table("scenarios", "Scenarios and references", caption, header, [0.17, 0.12, 0.48, 0.23], rows)
+    return ReportTable("scenarios", "Scenarios and references", caption, header, [0.17, 0.12, 0.48, 0.23], rows)
 
 
-def _reasons(results: Results) -> Table:
+def _reasons(results: Results) -> ReportTable:
     summary = results.summary
     troubled = summary[(summary["status"] != "ok") | (results.by_curves & summary["reason"].ne(""))]
     rows = _grouped(results, troubled, lambda row: [row["status"], row["reason"]])
     caption = sentences("Why a method was flagged, declined or stopped.", cautions(troubled))
-    return Table("reasons", "Rows that are not ok", caption, ["Method", "Status", "Reason"], [0.15, 0.1, 0.75], rows)
+    return ReportTable(
+        "reasons", "Rows that are not ok", caption, ["Method", "Status", "Reason"], [0.15, 0.1, 0.75], rows
+    )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from probitbench.report import map_rule
 from probitbench.report.comparisons import Outcome, duel, having, tally
-from probitbench.report.map_rule import Cell, contests
+from probitbench.report.map_rule import JudgedCell, contests
 from probitbench.report.results import Results
 from probitbench.report.text import listing, number, sentences, span, with_error
 
@@ -99,10 +99,10 @@ def _efficient(results: Results) -> Verdict:
     if on_map:
         cells = on_map[0].cells.query("not intercept_only")
         outcomes = cells.loc[cells["axis"] != "wide_p", "outcome"]
-        wins += outcomes.eq(Cell.WON.value).sum()
-        losses += outcomes.isin([Cell.LOST.value, Cell.COLLAPSED.value]).sum()
-        evidence.append(f"It beats Gibbs in {wins} of {outcomes.ne(Cell.EMPTY.value).sum()} simulated cells.")
-        if wide := on_map[0].count(Cell.WON) - wins:
+        wins += outcomes.eq(JudgedCell.WON.value).sum()
+        losses += outcomes.isin([JudgedCell.LOST.value, JudgedCell.COLLAPSED.value]).sum()
+        evidence.append(f"It beats Gibbs in {wins} of {outcomes.ne(JudgedCell.EMPTY.value).sum()} simulated cells.")
+        if wide := on_map[0].count(JudgedCell.WON) - wins:
             evidence.append(f"It also wins {wide} with p ≥ n, which the paper does not cover.")
     in_setting = results.scenarios.query("1 < p <= n").index
     for direct in results.named("direct"):

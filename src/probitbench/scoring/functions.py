@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from probitbench.fits.result import Result
 from probitbench.model.arrays import Array
-from probitbench.model.result import Result
 from probitbench.scoring.marginals import BINS, bin_weights, gaussian_masses
 
 MOST_TESTED = 64  # coefficients in the nine groups, and also rows

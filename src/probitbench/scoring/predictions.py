@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from probitbench.fits.result import Result
 from probitbench.model.arrays import Array
-from probitbench.model.result import Result
 
 _LEAST_PROBABILITY = 1e-12
 

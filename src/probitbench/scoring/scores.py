@@ -9,9 +9,9 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.result import Result
 from probitbench.model.arrays import Array, row_blocks
-from probitbench.model.estimate import Estimate
-from probitbench.model.result import Result
 from probitbench.scoring.functions import AVERAGES, FARTHEST, MASSES
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.strict import GROUPS, Miss, degrees_of_freedom, joined, squared_error

@@ -60,7 +60,7 @@ def identical(fits: Sequence[ScoredFit], precision: Precision) -> str:
         return ""
     errors = errors_of(fits)
     # Sobol points may differ as little as this, but then they also err little.
-    own = np.sum(errors.mean(axis=0) ** 2) - _REFERENCE_LIMIT / precision.worth
+    own = np.sum(errors.mean(axis=0) ** 2) - _REFERENCE_LIMIT / precision.ess
     independent = np.mean([1 / fit.draws for fit in fits])
     if errors.var(axis=0, ddof=1).sum() < _NEARLY_IDENTICAL * min(independent, own):
         return f"Its replicates are nearly identical: they differ far less than they err. {remedy}"
@@ -155,7 +155,7 @@ def _significant(error: SharedError, batch_noise: float, precision: Precision) -
     """
     if error.square > _WORSE_THAN_ONE_DRAW:
         return True
-    beyond_reference = (error.square - _REFERENCE_LIMIT / precision.worth) * error.replicates
+    beyond_reference = (error.square - _REFERENCE_LIMIT / precision.ess) * error.replicates
     batch_limit = _MIXING_LIMIT if batch_noise < _MIXING_NOISE else _SLOW_LIMIT
     if beyond_reference > batch_limit * max(error.noise, batch_noise):
         return True

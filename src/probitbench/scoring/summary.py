@@ -94,7 +94,7 @@ def _description(fits: Sequence[ScoredFit], precision: Precision) -> Row:
         "exact": all(fit.exact for fit in fits),
         "program": fits[0].program,
         "reference_error": precision.error,
-        "reference_worth": precision.worth,
+        "reference_worth": precision.ess,
         "reference_certified": precision.certified,
     }
     if any(fit.draws for fit in fits):
@@ -136,7 +136,7 @@ def _strict_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: Me
 
     # On average the reference's error adds its square, which is taken off. What it adds in fact is in doubt:
     # that square varies, and so does its product with any error that the replicates share.
-    added = 1 / precision.worth
+    added = 1 / precision.ess
     shared = max(found.value * (1 - noise_share) - added, 0)
     doubt = np.sqrt(2 * added**2 / precision.freedom + 4 * shared * added / np.sqrt(precision.freedom))
     least = added / RESOLVED_SHARE
@@ -194,7 +194,7 @@ def _faults(fits: Sequence[ScoredFit], precision: Precision, row: Row) -> list[s
         return []
     # An end that the reference cannot resolve says nothing of how good the method may be.
     ceilings = [np.inf if row["ess_is_bound"] else row["ess_realised_high"]]
-    if "draws" in row and row["ess_strict_high"] < 0.99 * RESOLVED_SHARE * precision.worth:
+    if "draws" in row and row["ess_strict_high"] < 0.99 * RESOLVED_SHARE * precision.ess:
         ceilings.append(row["ess_strict_high"])
     return [
         status.shared_error(fits, precision) or status.deceptive(fits, min(ceilings)),

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from probitbench.data.dataset import Dataset
-from probitbench.data.loading import load, load_packaged
-from probitbench.data.synthetic import Design
+from probitbench.datasets.dataset import Dataset
+from probitbench.datasets.synthetic import Design
+from probitbench.formula.loading import load, load_packaged
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.benchmark.config.data_sources import Tabular
-from probitbench.data import packaged
+from probitbench.datasets import packaged
 from probitbench.errors import InputError
 from probitbench.library.entries import ENTRIES
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from probitbench import limits
 from probitbench.benchmark.config.schema import MethodEntry
-from probitbench.benchmark.config.yaml_file import Place, Source
+from probitbench.benchmark.config.yaml_file import Place, YamlFile
 from probitbench.benchmark.measuring.contestant import Contestant
 from probitbench.benchmark.measuring.own import checks
 from probitbench.benchmark.measuring.own.command import Command
@@ -28,7 +28,7 @@ _RESERVED_NAMES = (
 _SCRIPT_SUFFIXES = (".py", ".r", ".jl", ".sh")
 
 
-def check_entries(source: Source, entries: Sequence[MethodEntry], place: Place) -> None:
+def check_entries(source: YamlFile, entries: Sequence[MethodEntry], place: Place) -> None:
     for index, entry in enumerate(entries):
         with source.at(*place, index):
             if entry.name.casefold() in (earlier.name.casefold() for earlier in entries[:index]):
@@ -39,7 +39,7 @@ def check_entries(source: Source, entries: Sequence[MethodEntry], place: Place) 
 
 
 def contestant_of(
-    source: Source,
+    source: YamlFile,
     entry: MethodEntry,
     draws: int,
     overrides: Mapping[str, Any],
@@ -71,7 +71,7 @@ def label_of(entry: MethodEntry) -> str:
     return entry.name if entry.label is None else str(entry.label)
 
 
-def _own_contestant(source: Source, entry: MethodEntry, options: dict[str, Any], complete: bool) -> Contestant:
+def _own_contestant(source: YamlFile, entry: MethodEntry, options: dict[str, Any], complete: bool) -> Contestant:
     if entry.function is None:
         words, directory = _command_parts(source, entry.command)
         command = Command(words, str(directory), _understood(entry.understands), _watched(source, entry.watch))
@@ -98,7 +98,7 @@ def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
     return local_files([*starts, *map(Path, sampler.watched)], directory)
 
 
-def _check_own(source: Source, entry: MethodEntry) -> None:
+def _check_own(source: YamlFile, entry: MethodEntry) -> None:
     if entry.name in _RESERVED_NAMES or entry.method:
         raise InputError("A function: or command: needs a name: that no built-in method has, and no method:.")
     directory = source.path.parent
@@ -117,14 +117,14 @@ def _check_own(source: Source, entry: MethodEntry) -> None:
         checks.check_syntax(path)
 
 
-def _function_parts(source: Source, entry: MethodEntry) -> tuple[Path, str]:
+def _function_parts(source: YamlFile, entry: MethodEntry) -> tuple[Path, str]:
     file, _, name = str(entry.function).rpartition(":")
     if not file.endswith(".py") or not source.resolve(file).is_file():
         raise InputError(f"function: must be FILE.py:NAME with a file that exists, not {entry.function!r}.")
     return source.resolve(file), name
 
 
-def _command_parts(source: Source, command: Any) -> tuple[tuple[str, ...], Path]:
+def _command_parts(source: YamlFile, command: Any) -> tuple[tuple[str, ...], Path]:
     """A command's words, and the folder in which it runs: the config's, unless it is given as {run: ..., in: ...}."""
     if not isinstance(command, dict):
         return _words(command), source.path.parent
@@ -160,7 +160,7 @@ def _understood(value: Any) -> tuple[str, ...]:
     return tuple(sorted(_listed(value)))
 
 
-def _watched(source: Source, value: Any) -> tuple[str, ...]:
+def _watched(source: YamlFile, value: Any) -> tuple[str, ...]:
     for name in _listed(value):
         if not source.resolve(name).is_file():
             raise InputError(f"watch: lists files, and there is no file {name!r}. A path is relative to the config.")

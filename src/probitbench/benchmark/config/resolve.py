@@ -12,16 +12,16 @@ from probitbench.benchmark.config.data_sources import DataSource, FromLibrary, T
 from probitbench.benchmark.config.drawing import draw_problems
 from probitbench.benchmark.config.methods import PROPOSALS_A_DRAW, check_entries, contestant_of, label_of
 from probitbench.benchmark.config.schema import FILE_KEYS, FORMULA_KEYS, Config, MethodEntry, Prior, Scenario
-from probitbench.benchmark.config.yaml_file import Place, Source, read_source
+from probitbench.benchmark.config.yaml_file import Place, YamlFile, read_source
 from probitbench.benchmark.measuring.contestant import Contestant
 from probitbench.benchmark.measuring.ladder import FIRST_SIZE
 from probitbench.benchmark.measuring.tracing import Aim
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.records.datasets import PriorSpec
 from probitbench.benchmark.records.references import ScenarioFiles
-from probitbench.data.formula import FormulaError
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import InputError, nearest
+from probitbench.formula.syntax import FormulaError
 from probitbench.library import catalogue
 from probitbench.methods import registry
 from probitbench.methods.options import PROPOSALS, check_storage
@@ -49,7 +49,7 @@ class Case:
 class Resolved:
     """A checked config. It is also the `Context` of the studies."""
 
-    source: Source
+    source: YamlFile
     config: Config
     cases: dict[str, Case]
 
@@ -122,7 +122,7 @@ def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Re
     return Resolved(source, config, cases)
 
 
-def _validated(source: Source, overrides: Mapping[str, Any]) -> Config:
+def _validated(source: YamlFile, overrides: Mapping[str, Any]) -> Config:
     try:
         return Config.model_validate({**source.content, **overrides})
     except ValidationError as error:
@@ -138,7 +138,7 @@ def _validated(source: Source, overrides: Mapping[str, Any]) -> Config:
         raise source.error([*first["loc"], *([key] if key else [])], message) from None
 
 
-def _expand(source: Source, config: Config, scenario: Scenario, place: Place) -> Iterator[Case]:
+def _expand(source: YamlFile, config: Config, scenario: Scenario, place: Place) -> Iterator[Case]:
     def setting(key: str) -> Any:
         return getattr(scenario if getattr(scenario, key) is not None else config, key)
 
@@ -170,7 +170,7 @@ def _expand(source: Source, config: Config, scenario: Scenario, place: Place) ->
         )
 
 
-def _entries(source: Source, config: Config, scenario: Scenario, place: Place) -> list[MethodEntry]:
+def _entries(source: YamlFile, config: Config, scenario: Scenario, place: Place) -> list[MethodEntry]:
     """In a scenario's own list, a bare name keeps what the top-level list says of it."""
     shared = {entry.name: entry for entry in config.methods}
     entries = [
@@ -188,7 +188,7 @@ def _entries(source: Source, config: Config, scenario: Scenario, place: Place) -
 
 
 def _contestant(
-    source: Source, entry: MethodEntry, overrides: Mapping[str, Any], draws: int, target: int | None
+    source: YamlFile, entry: MethodEntry, overrides: Mapping[str, Any], draws: int, target: int | None
 ) -> Contestant:
     """With a target, its budget is only where the ladder starts."""
     fixed = contestant_of(source, entry, draws, overrides)
@@ -203,7 +203,7 @@ def _prior(given: Prior | str | None) -> PriorSpec:
     return "weak" if given == "weak" else None
 
 
-def _variants(source: Source, scenario: Scenario, place: Place) -> Iterator[_Variant]:
+def _variants(source: YamlFile, scenario: Scenario, place: Place) -> Iterator[_Variant]:
     if scenario.problem is not None:
         with source.at(*place, "problem"):
             p = catalogue.load_problem(scenario.problem).p  # which checks the data against their digest
@@ -234,7 +234,7 @@ def _variants(source: Source, scenario: Scenario, place: Place) -> Iterator[_Var
     yield _Variant(tabular, p)
 
 
-def _check_studies(source: Source, config: Config, cases: Mapping[str, Case]) -> None:
+def _check_studies(source: YamlFile, config: Config, cases: Mapping[str, Case]) -> None:
     known = {"methods": [*(entry.name for entry in config.methods), *registry.NAMES], "scenarios": list(cases)}
     for study, settings in config.studies.wanted():
         section = settings.model_dump()

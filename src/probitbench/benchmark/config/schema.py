@@ -84,7 +84,7 @@ class Synthetic(Section):
         return [(dict(zip(lists, values, strict=True)), swept) for values in product(*lists.values())]
 
 
-class Drawn(Section):
+class DrawnProblems(Section):
     seed: Annotated[kind.Whole, Field(ge=0, lt=2**32)]
     count: Annotated[kind.Whole, Field(ge=1, le=limits.SCENARIOS)] = 20
     pool: Literal["unseen", "tuning"] = "unseen"
@@ -95,7 +95,7 @@ class Scenario(Section):
     label: Annotated[str, Field(max_length=200)] | None = None
     problem: str | None = None
     synthetic: Synthetic | None = None
-    drawn: Drawn | None = None
+    drawn: DrawnProblems | None = None
     dataset: str | None = None
     file: str | None = None
     formula: str | None = None

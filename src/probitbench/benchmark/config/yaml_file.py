@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from probitbench.data.delimited import decode
 from probitbench.errors import InputError
+from probitbench.files.delimited import decode
 
 Place = Sequence[str | int]
 _MOST_BYTES = 10_000_000
@@ -88,7 +88,7 @@ _Loader.add_implicit_resolver(
 
 
 @dataclass(frozen=True)
-class Source:
+class YamlFile:
     path: Path
     content: dict[str, Any]
     root: yaml.Node
@@ -119,7 +119,7 @@ class Source:
         return self.path.parent / Path(name).expanduser()
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path) -> YamlFile:
     try:
         with path.open("rb") as handle:
             raw = handle.read(_MOST_BYTES + 1)
@@ -145,4 +145,4 @@ def read_source(path: Path) -> Source:
         raise InputError(f"{path.name} is not valid UTF-8 text. Save it as UTF-8.") from None
     if root is None or not isinstance(content, dict):
         raise InputError(f"{path.name} must hold keys, scenarios: at the least. See docs/config.md.")
-    return Source(path, content, root)
+    return YamlFile(path, content, root)

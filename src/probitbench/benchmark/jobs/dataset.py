@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from probitbench.benchmark.config.data_sources import DataSource, FromLibrary
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.records.datasets import Description, PriorSpec, StoredProblem, prior_from
-from probitbench.data.credits import credit
-from probitbench.data.synthetic import Design
+from probitbench.datasets.credits import credit
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError, SeparationError
 from probitbench.library import catalogue
 from probitbench.model.posterior import prepare

@@ -27,7 +27,7 @@ from probitbench.benchmark.jobs.reuse import (
     unit_recipe,
 )
 from probitbench.benchmark.jobs.spec import Job, encode
-from probitbench.benchmark.jobs.tables import ScenarioSources, Source, TablesJob
+from probitbench.benchmark.jobs.tables import RecordSource, ScenarioSources, TablesJob
 from probitbench.benchmark.measuring.contestant import Contestant
 from probitbench.benchmark.records import paths, provenance, published
 from probitbench.benchmark.records.digests import code_digest, digest, file_digest
@@ -92,7 +92,7 @@ class _Planner:
         self.reuse = Reuse(resolved)
         self.plan = Plan()
 
-    def add_rows(self, case: Case) -> list[Source]:
+    def add_rows(self, case: Case) -> list[RecordSource]:
         """A curve job for each row that is not reused."""
         sources = []
         for name, contestant in case.contestants.items():
@@ -113,20 +113,22 @@ class _Planner:
                 output = paths.CURVE.format(scenario=case.name, method=name)
                 self._add(job, output, self._add_data(case), [self._fingerprint(contestant)])
             sound = contestant.method is not None and not contestant.is_approximation
-            sources.append(Source(name, output, row_recipe(case, contestant), case.name, sound, contestant.is_outside))
+            sources.append(
+                RecordSource(name, output, row_recipe(case, contestant), case.name, sound, contestant.is_outside)
+            )
         return sources
 
-    def add_unit(self, study: Study, unit: Unit) -> Source:
+    def add_unit(self, study: Study, unit: Unit) -> RecordSource:
         recipe = unit_recipe(study, unit) if all(map(is_installed, unit.contestants)) else None
         if self.reuse.takes_unit(study, unit):
             self.plan.reused_units += 1
-            return Source(study.name, None, unit_recipe(study, unit), unit.scenario)
+            return RecordSource(study.name, None, unit_recipe(study, unit), unit.scenario)
         output = paths.STUDY.format(study=study.name, unit=unit.name)
         inputs = self._add_data(self.resolved.cases[unit.scenario]) if unit.scenario else []
         self._add(unit.job, output, inputs, [self._fingerprint(each) for each in unit.contestants])
-        return Source(study.name, output, recipe, unit.scenario)
+        return RecordSource(study.name, output, recipe, unit.scenario)
 
-    def add_scenario(self, case: Case, rows: list[Source]) -> ScenarioSources:
+    def add_scenario(self, case: Case, rows: list[RecordSource]) -> ScenarioSources:
         """The clock job for the rows that are measured here, and the jobs that describe the scenario."""
         files = self.resolved.files(case.name)
         has_files = files.dataset in self.plan.jobs or not self.reuse.takes_description(case)

@@ -70,7 +70,9 @@ def unit_recipe(study: Study, unit: Unit) -> str | None:
     methods = [published.method_key(each) for each in unit.contestants]
     if None in methods:
         return None
-    code = [module_digest(each) for each in (study.settings.__module__, "probitbench.data.synthetic", *study.rests_on)]
+    code = [
+        module_digest(each) for each in (study.settings.__module__, "probitbench.datasets.synthetic", *study.rests_on)
+    ]
     return digest(study.name, _without_time_limits(plain(type(unit.job), unit.job)), methods, code)
 
 

@@ -22,7 +22,7 @@ from probitbench.benchmark.records.store import Stored, read_record
 from probitbench.benchmark.studies.record import Row
 from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.benchmark.tables import curves, summary
-from probitbench.benchmark.tables.gathering import Entry, Tables, reused_entry
+from probitbench.benchmark.tables.gathering import ScaledRecord, Tables, reused_entry
 from probitbench.benchmark.tables.scenarios import MARGINAL_COLUMNS, describe_scenario
 from probitbench.errors import NotApplicableError
 from probitbench.storage import is_our_table, together, write_json, write_table
@@ -32,7 +32,7 @@ _LAST_COLUMNS = ("processor", "commit", "environment", "reused")  # of a study's
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordSource:
     """Where a record comes from. With the key of its problem, `recipe` gives its key in a baseline."""
 
     name: str  # of a row's method, or of a unit's study
@@ -54,14 +54,14 @@ class ScenarioSources:
     problem_key: str | None  # known if anything may be reused
     files: ScenarioFiles | None  # None if all is reused, and so no job made them
     clock: str | None
-    rows: list[Source]
+    rows: list[RecordSource]
 
 
 @dataclass(frozen=True)
 class TablesJob:
     scenarios: list[ScenarioSources]
     methods: list[Row]
-    units: list[Source]
+    units: list[RecordSource]
     studies: list[str]
     config: dict[Any, Any]
 
@@ -136,7 +136,7 @@ class _Run:
         self.baseline.scenarios[self._key(scenario.name, scenario.recipe)] = about
         return about
 
-    def entry(self, scenario: ScenarioSources, source: Source) -> Entry:
+    def entry(self, scenario: ScenarioSources, source: RecordSource) -> ScaledRecord:
         anchor = self.pace.anchor(scenario.name)
         key = self._key(scenario.name, source.recipe)
         if source.path is None:
@@ -156,12 +156,14 @@ class _Run:
             )
             factor, doubt = self.pace.carry(scenario.name, clocked) if clocked else (1.0, 0.0)
             wall = self._drift(stored)
-            entry = Entry(record=record, reused=False, sound=source.sound, factor=factor, doubt=doubt, drift=wall)
+            entry = ScaledRecord(
+                record=record, reused=False, sound=source.sound, factor=factor, doubt=doubt, drift=wall
+            )
         if source.recipe and record.curve.installed:
             self.baseline.rows[key] = record
         return entry
 
-    def study_record(self, unit: Source) -> StudyRecord:
+    def study_record(self, unit: RecordSource) -> StudyRecord:
         key = self._key(unit.scenario, unit.recipe)
         if unit.path is None:
             record = self._published.studies[key]

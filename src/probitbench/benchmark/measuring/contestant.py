@@ -9,10 +9,10 @@ import numpy as np
 
 from probitbench.benchmark.measuring.own.command import Command
 from probitbench.benchmark.measuring.own.function import Function
+from probitbench.fits.estimate import Estimate
 from probitbench.methods import registry
 from probitbench.methods.fitting import Runner, one_blas_thread, runner
 from probitbench.methods.record import Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.problem import Problem
 
 _BUDGET_OPTIONS = ("draws", "proposals", "thin", "burn_in")

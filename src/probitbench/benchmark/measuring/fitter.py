@@ -11,10 +11,10 @@ from probitbench.benchmark.measuring.anchor import anchor_seconds
 from probitbench.benchmark.measuring.contestant import Contestant, timed
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status, Worker
 from probitbench.benchmark.measuring.seeds import stream
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.summary import diagnose, summarise
 from probitbench.methods.fitting import load_here, one_blas_thread
-from probitbench.model.estimate import Estimate
 from probitbench.model.problem import Problem
-from probitbench.model.summary import diagnose, summarise
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.scores import ScoredFit, masses_of, score_fit
 

@@ -9,13 +9,13 @@ import numpy as np
 from probitbench.benchmark.measuring.contestant import timed
 from probitbench.benchmark.measuring.fitter import Budget, Fitter
 from probitbench.benchmark.measuring.seeds import stream
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError, SeparationError
+from probitbench.fits.result import Result
+from probitbench.fits.summary import summarise
 from probitbench.methods.fitting import Runner
 from probitbench.model.arrays import Array
 from probitbench.model.problem import PriorLike, Problem, make_problem
-from probitbench.model.result import Result
-from probitbench.model.summary import summarise
 from probitbench.scoring.predictions import coefficient_scores, prediction_scores
 
 _TEST_ROWS = 500  # of fresh data; a fold is cut to twice this

@@ -27,7 +27,7 @@ _OFTEN = 0.02  # a time rests on each rung that lies beside the crossing in this
 _SMALL_SAVING = 0.9  # a time that is scaled back from the first rung to no less than this share counts as measured
 
 
-class Kind(StrEnum):
+class TimeKind(StrEnum):
     MEASURED = "measured"
     PROJECTED = "projected"
     BOUND = "bound"  # it needs at least `low`
@@ -36,7 +36,7 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    kind: Kind
+    kind: TimeKind
     seconds: Interval = (np.nan, np.nan, np.nan)
     running_rate: Interval = (np.nan, np.nan, np.nan)  # ESS a second, set-up aside
     reason: str = ""  # empty for a plain measurement
@@ -64,14 +64,14 @@ def time_to(points: Sequence[Point], target: float) -> Reading:
     """`points` are one curve's, smallest budget first."""
     if np.isnan(points[0].budget):  # an approximation
         enough = points[0].ess_pooled >= target
-        return Reading(kind=Kind.MEASURED, seconds=_own_time(points)) if enough else Reading(kind=Kind.NONE)
+        return Reading(kind=TimeKind.MEASURED, seconds=_own_time(points)) if enough else Reading(kind=TimeKind.NONE)
     top = points[-1]
     if top.weighted and top.ess_pooled < min(target, _LEAST_ESS_OF_WEIGHTS, _COLLAPSED_SHARE * top.budget):
         reason = f"It has collapsed: a budget of {top.budget:,.0f} gives an ESS of {_rounded(top.ess_pooled)}."
-        return Reading(kind=Kind.NONE, reason=reason)
+        return Reading(kind=TimeKind.NONE, reason=reason)
     if (place := standing_fault(points, target)) is not None:
         return Reading(
-            kind=Kind.NONE, reason=f"It gets no time, for its fault at a budget of {points[place].budget:,.0f}."
+            kind=TimeKind.NONE, reason=f"It gets no time, for its fault at a budget of {points[place].budget:,.0f}."
         )
     resolved = _resolved(points)
     reading = (
@@ -140,9 +140,9 @@ def _within(resolved: Sequence[Point], points: Sequence[Point], target: float) -
     # Off either end, left and right are one rung, and the ESS is taken to be in proportion to the budget.
     budgets = np.exp(sizes[left] + share * np.where(left < right, sizes[right] - sizes[left], 1))
     often = np.bincount(np.r_[left, right], minlength=count) >= _OFTEN * len(gaps)
-    reading = _timed(Kind.MEASURED, budgets, points, target, tuple(np.flatnonzero(often).tolist()))
+    reading = _timed(TimeKind.MEASURED, budgets, points, target, tuple(np.flatnonzero(often).tolist()))
     if below[0] < 0 and reading.seconds[0] < _SMALL_SAVING * points[0].cpu_seconds:
-        return replace(reading, kind=Kind.PROJECTED, reason="Its time is scaled back from its smallest budget.")
+        return replace(reading, kind=TimeKind.PROJECTED, reason="Its time is scaled back from its smallest budget.")
     return reading
 
 
@@ -154,7 +154,7 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
     if unresolved:  # it is known to have passed the target, though not by how much
         return _within([*resolved, unresolved[0]], points, target)
     if _last_standing(resolved, [each.biased and not each.unmixed for each in resolved]) is not None:
-        return Reading(kind=Kind.NONE, reason=f"Its bias shows at {seen}, so it gets no time to a higher one.")
+        return Reading(kind=TimeKind.NONE, reason=f"Its bias shows at {seen}, so it gets no time to a higher one.")
     if top.at_fault or top.biased:
         return _bound(resolved, points, target, f"It has not mixed, at {seen}")
     if top.ess_pooled < (_LEAST_ESS_OF_WEIGHTS if top.weighted else _LEAST_ESS):
@@ -164,7 +164,7 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
     if not fall.like_a_chain:
         found = f"Its ESS grew as its budget to the power {fall.power:.1f} ± {fall.se:.1f}, where a chain's has 1"
         if top.weighted and fall.too_slow:
-            return Reading(kind=Kind.NONE, reason=f"{found}. Its weights are collapsing, so it gets no time.")
+            return Reading(kind=TimeKind.NONE, reason=f"{found}. Its weights are collapsing, so it gets no time.")
         undecided = () if fall.too_slow else fall.places
         return replace(_bound(resolved, points, target, found), rests_on=undecided)
     farthest = FARTHEST_PROJECTION * top.ess_pooled
@@ -172,7 +172,7 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
         budget = np.quantile(_projected(resolved, farthest)[0], 0.025) * (target / farthest) ** (1 / _STEEPEST_POWER)
         return _at_least(budget, points, f"The target is over {FARTHEST_PROJECTION} times the ESS that was seen")
     budgets, rests_on = _projected(resolved, target)
-    reading = _timed(Kind.PROJECTED, budgets, points, target, rests_on)
+    reading = _timed(TimeKind.PROJECTED, budgets, points, target, rests_on)
     return replace(reading, reason=f"Its time is projected from {seen}.")
 
 
@@ -200,7 +200,9 @@ def _doubt(point: Point, ess: float) -> float:
     return float(_PROJECTION_DOUBT * abs(np.log10(ess / point.ess_pooled)))
 
 
-def _timed(kind: Kind, budgets: Array, points: Sequence[Point], target: float, rests_on: tuple[int, ...]) -> Reading:
+def _timed(
+    kind: TimeKind, budgets: Array, points: Sequence[Point], target: float, rests_on: tuple[int, ...]
+) -> Reading:
     line = Timeline(points)
     reading = Reading(kind=kind, seconds=interval_of(line.seconds_at(budgets)), rests_on=rests_on)
     if not line.has_slope:
@@ -218,12 +220,12 @@ def _bound(resolved: Sequence[Point], points: Sequence[Point], target: float, wh
 
 def _at_least(budget: float, points: Sequence[Point], why: str) -> Reading:
     low = interval_of(Timeline(points).seconds_at(budget))[1]
-    return Reading(kind=Kind.BOUND, seconds=(np.nan, low, np.nan), reason=f"{why}, so its time is a lower bound.")
+    return Reading(kind=TimeKind.BOUND, seconds=(np.nan, low, np.nan), reason=f"{why}, so its time is a lower bound.")
 
 
 def _allowing_for_heavy_tails(reading: Reading, points: Sequence[Point]) -> Reading:
     """A rare bad fit that showed on one rung may have been missed on those near it, so it widens the interval."""
-    if reading.kind not in (Kind.MEASURED, Kind.PROJECTED):
+    if reading.kind not in (TimeKind.MEASURED, TimeKind.PROJECTED):
         return reading
     smallest = points[min(reading.rests_on)].budget / _LEAST_SPAN
     heaviest = max(each.mean_over_median for each in points if each.budget >= smallest)

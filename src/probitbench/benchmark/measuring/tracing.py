@@ -15,7 +15,7 @@ from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
 from probitbench.benchmark.measuring.ladder import Ladder, size_of
 from probitbench.benchmark.measuring.notebook import Notebook, Step
 from probitbench.benchmark.measuring.points import Point, point_of
-from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET, Kind, Reading, time_to
+from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET, Reading, TimeKind, time_to
 from probitbench.scoring.summary import RESOLVED_SHARE
 
 PATIENCE = 2.5  # times the limit, before a fit is killed; one that merely passes the limit ends the ladder
@@ -115,8 +115,8 @@ class _Climber:
 
     def _climb_on(self, until: float) -> None:
         """Past the target, towards the high accuracy, while the reference can follow and nothing is wrong."""
-        resolvable = RESOLVED_SHARE * self.notebook.reference.worth
-        while self._is_short_of(HIGH_TARGET) and time_to(self._points(), HIGH_TARGET).kind is not Kind.NONE:
+        resolvable = RESOLVED_SHARE * self.notebook.reference.ess
+        while self._is_short_of(HIGH_TARGET) and time_to(self._points(), HIGH_TARGET).kind is not TimeKind.NONE:
             top = self.notebook.rungs[-1]
             size = self._next_size(HIGH_TARGET)
             if not size or top.size is None or top.pooled_ess[0] * size / top.size > resolvable / 2:
@@ -157,7 +157,7 @@ class _Climber:
         points = self._points()
         reading = time_to(points, goal)
         candidates = [place for place in reading.rests_on if place in places]
-        if reading.kind is Kind.BOUND:  # more fits may yet show that its error falls
+        if reading.kind is TimeKind.BOUND:  # more fits may yet show that its error falls
             return dict.fromkeys(candidates, 1.0)
         if not _reach(reading) > np.log1p(self.aim.precision or 0):
             return {}

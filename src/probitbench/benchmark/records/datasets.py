@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from probitbench.benchmark.records.store import WORK_FORMAT_VERSION
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import PriorLike, Problem, make_problem
 from probitbench.storage import check_version, whole

@@ -20,13 +20,13 @@ from probitbench.benchmark.measuring.fitter import Fitter
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
+from probitbench.fits.result import Result
+from probitbench.fits.summary import summarise
 from probitbench.methods.fitting import Runner
 from probitbench.model.arrays import Array
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import make_problem
-from probitbench.model.result import Result
-from probitbench.model.summary import summarise
 
 _KEPT = 99  # draws of each fit, so that a rank takes 100 values
 _BINS = 10

@@ -12,8 +12,8 @@ from probitbench.benchmark.records.datasets import load_dataset
 from probitbench.benchmark.records.references import ScenarioFiles
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
 from probitbench.errors import NotApplicableError
+from probitbench.fits.summary import summarise
 from probitbench.model.problem import Problem
-from probitbench.model.summary import summarise
 from probitbench.scoring.averages import average
 from probitbench.scoring.intervals import ratio_interval
 from probitbench.scoring.reference.value import Reference

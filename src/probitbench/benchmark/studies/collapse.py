@@ -21,11 +21,11 @@ from probitbench.benchmark.measuring.contestant import built_in, timed
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.records.references import reference_for
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.library import catalogue
 from probitbench.library.entries import ENTRIES
-from probitbench.library.entry import Kind
+from probitbench.library.entry import Difficulty
 from probitbench.methods.paper.divergence import rough_divergence, weak_signal_limit
 from probitbench.model.posterior import prepare
 from probitbench.model.prior import Gaussian
@@ -45,7 +45,7 @@ _MOST_VALUES = 3_000_000  # among those draws
 class Collapse(Section):
     families: Several[Family] = list(get_args(Family))
     problems: Several[str] = [
-        each.name for each in ENTRIES if each.real and each.p <= _MOST_COLUMNS and Kind.OFFSET not in each.kinds
+        each.name for each in ENTRIES if each.real and each.p <= _MOST_COLUMNS and Difficulty.OFFSET not in each.kinds
     ]
     proposals: Some[kind.Draws] = [300, 3000, 30_000, 300_000]
     replicates: kind.Replicates = 10
@@ -58,7 +58,7 @@ class Collapse(Section):
 
 
 @dataclass(frozen=True)
-class Case:
+class SimulatedCase:
     """One simulated data set."""
 
     design: Design
@@ -73,16 +73,19 @@ class Case:
 
 
 _CASES = {
-    "ordinary": [Case(Design(*each)) for each in product((20, 50, 150), (2, 5), (0, 0.25, 0.5, 1))],
+    "ordinary": [SimulatedCase(Design(*each)) for each in product((20, 50, 150), (2, 5), (0, 0.25, 0.5, 1))],
     "wide": [
-        Case(Design(n, n * ratio), prior_sd) for n, ratio, prior_sd in product((10, 30, 60), (1, 2, 8), (0.2, 1.0))
+        SimulatedCase(Design(n, n * ratio), prior_sd)
+        for n, ratio, prior_sd in product((10, 30, 60), (1, 2, 8), (0.2, 1.0))
     ],
-    "tight prior": [Case(Design(n, 5), sd) for n, sd in product((30, 100, 300), (0.02, 0.05, 0.1, 0.2, 0.5))],
+    "tight prior": [SimulatedCase(Design(n, 5), sd) for n, sd in product((30, 100, 300), (0.02, 0.05, 0.1, 0.2, 0.5))],
     "counts": [
-        Case(Design(n, 2, signal), trials=trials) for n, trials, signal in product((4, 10), (5, 20), (0, 0.25, 0.5))
+        SimulatedCase(Design(n, 2, signal), trials=trials)
+        for n, trials, signal in product((4, 10), (5, 20), (0, 0.25, 0.5))
     ],
     "rare events": [
-        Case(Design(n, 2, 0.25, prevalence=share), 2.5) for n, share in product((10, 20, 40, 80), (0.3, 0.1, 0.03))
+        SimulatedCase(Design(n, 2, 0.25, prevalence=share), 2.5)
+        for n, share in product((10, 20, 40, 80), (0.3, 0.1, 0.03))
     ],
 }
 

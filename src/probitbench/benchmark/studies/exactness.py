@@ -16,11 +16,11 @@ from probitbench.benchmark.measuring.fitter import Task
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
+from probitbench.fits.result import Result
 from probitbench.methods.fitting import fit
 from probitbench.model.problem import Problem
-from probitbench.model.result import Result
 
 _LARGEST_SCALE = 1e8
 _PROPOSALS_A_DRAW = 100  # so that resampling repeats few directions

@@ -17,7 +17,7 @@ from probitbench.benchmark.measuring.tracing import trace_budgets
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
 from probitbench.benchmark.tables.rows import row_of
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.methods.fitting import load_here
 from probitbench.scoring.averages import standard_error

@@ -16,7 +16,7 @@ from probitbench.benchmark.measuring.tracing import trace_budgets
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
 from probitbench.benchmark.tables.rows import row_of
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.methods.fitting import Runner
 from probitbench.model.problem import Problem
 
@@ -39,7 +39,7 @@ class Scaling(Section):
 
 
 @dataclass(frozen=True)
-class Point:
+class ScalingPoint:
     axis: str
     design: Design
     curve: Curve
@@ -57,12 +57,12 @@ class PointJob:
     def most_seconds(self) -> float:
         return (2 + self.simulation.replicates) * self.simulation.time_limit
 
-    def run(self) -> Point:
+    def run(self) -> ScalingPoint:
         task = self.simulation.task(self.design, self.prior_sd, "scaling", self.axis, getattr(self.design, self.axis))
         with Fitter(self.contestant, self.simulation.time_limit) as fitter:
             curve = trace_budgets(fitter, task, [self.contestant.budget], self.simulation.replicates)
             memory = (fitter.apply(_peak_memory, rung.budget, task.problem) for rung in curve.rungs)
-            return Point(self.axis, self.design, with_extras(curve, memory) if curve.rungs else curve)
+            return ScalingPoint(self.axis, self.design, with_extras(curve, memory) if curve.rungs else curve)
 
 
 def _peak_memory(run: Runner, problem: Problem) -> Row:
@@ -87,7 +87,7 @@ def units(settings: Scaling, context: Context) -> Iterator[Unit]:
                 yield Unit(f"{axis}-{value}+{name}", job, [contestant])
 
 
-def rows(point: Point, drift: float) -> Iterator[Row]:
+def rows(point: ScalingPoint, drift: float) -> Iterator[Row]:
     design = point.design
     row = {"axis": point.axis, "value": getattr(design, point.axis)}
     row |= {"n": design.n, "p": design.p, "prevalence": design.prevalence}
@@ -97,4 +97,6 @@ def rows(point: Point, drift: float) -> Iterator[Row]:
     yield row
 
 
-STUDY = Study(name="scaling", settings=Scaling, units=units, record=Point, rows=rows, keys=("axis", "value", "method"))
+STUDY = Study(
+    name="scaling", settings=Scaling, units=units, record=ScalingPoint, rows=rows, keys=("axis", "value", "method")
+)

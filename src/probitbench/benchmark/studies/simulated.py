@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from probitbench.benchmark.measuring.fitter import Task
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.records.references import reference_for
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.model.posterior import prepare
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import make_problem

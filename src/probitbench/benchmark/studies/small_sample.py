@@ -22,12 +22,12 @@ from probitbench.benchmark.config.fields import Section, Several, Some
 from probitbench.benchmark.measuring.contestant import built_in
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.studies.record import Context, Row, Study, Unit
-from probitbench.data.synthetic import Design
+from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
+from probitbench.fits.result import Result
 from probitbench.methods.fitting import fit
 from probitbench.model.arrays import Array
 from probitbench.model.prior import Gaussian
-from probitbench.model.result import Result
 from probitbench.scoring.averages import average
 from probitbench.scoring.predictions import coefficient_scores, prediction_scores
 

@@ -34,19 +34,19 @@ _LEAST_POWER_WITH_A_RATE = 0.5
 
 
 @dataclass
-class Comparison:
+class RerunComparison:
     compared: int = 0
     differences: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)
     moved_budgets: list[str] = field(default_factory=list)
 
 
-def compare(new: Path, old: Path) -> Comparison:
+def compare(new: Path, old: Path) -> RerunComparison:
     """Each number that has a standard error beside it, the settings, and whether a row ran."""
     for folder in (new, old):
         if not (folder / "summary.csv").is_file():
             raise InputError(f"There is no summary.csv in {folder}. Run `snakemake` first, or name a results folder.")
-    found = Comparison()
+    found = RerunComparison()
     for name, keys in _KEYS.items():
         ours = _rows(new / f"{name}.csv", keys)
         theirs = _rows(old / f"{name}.csv", keys)
@@ -65,7 +65,7 @@ def compare(new: Path, old: Path) -> Comparison:
     return found
 
 
-def _compare_row(new: Row, old: Row, place: str, found: Comparison) -> None:
+def _compare_row(new: Row, old: Row, place: str, found: RerunComparison) -> None:
     checks = list(_same_settings(new, old, _OF_THE_PROBLEM))
     if "status" in new and "status" in old:  # whether a run warns is itself a matter of chance
         ran_alike = len({row["status"].replace("unreliable", "ok") for row in (new, old)}) == 1

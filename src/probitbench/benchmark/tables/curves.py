@@ -6,7 +6,7 @@ from dataclasses import asdict, fields, replace
 from probitbench.benchmark.measuring.clock import Timing
 from probitbench.benchmark.measuring.curve import Curve
 from probitbench.benchmark.measuring.points import Point, Timeline, interval_of, point_of
-from probitbench.benchmark.measuring.reading import Kind, Reading
+from probitbench.benchmark.measuring.reading import Reading, TimeKind
 from probitbench.benchmark.tables.rows import rescaled, rung_row
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
@@ -64,4 +64,4 @@ def time_columns(points: Sequence[Point], reading: Reading) -> Row:
     if line.has_slope:
         intervals["setup_seconds"] = interval_of(line.set_up)
     row: Row = {name + end: value for name, each in intervals.items() for end, value in zip(ENDS, each, strict=True)}
-    return row | {"projected": reading.kind is Kind.PROJECTED, "time_is_bound": reading.kind is Kind.BOUND}
+    return row | {"projected": reading.kind is TimeKind.PROJECTED, "time_is_bound": reading.kind is TimeKind.BOUND}

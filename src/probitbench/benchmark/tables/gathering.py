@@ -22,7 +22,7 @@ from probitbench.scoring.scores import Row
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class ScaledRecord:
     """One row's record, and how its times carry over to those of the other rows of its scenario."""
 
     record: RowRecord
@@ -45,7 +45,9 @@ class Tables:
     rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     environments: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def add_scenario(self, name: str, label: str, about: ScenarioRecord, aim: Aim, entries: Sequence[Entry]) -> None:
+    def add_scenario(
+        self, name: str, label: str, about: ScenarioRecord, aim: Aim, entries: Sequence[ScaledRecord]
+    ) -> None:
         named = {"scenario": name}
         size = {"n": about.row["n"], "p": about.row["p"]}
         self.rows["scenarios"].append(named | size | {"label": label} | about.row)
@@ -72,7 +74,7 @@ class Tables:
             carried = row if factor is None else rescaled(row, factor, published.doubt(record.environment))
             self.rows[name].append(carried | self._origin(record.environment) | {"reused": factor is not None})
 
-    def _summary_row(self, scenario: str, entry: Entry, aim: Aim) -> Row:
+    def _summary_row(self, scenario: str, entry: ScaledRecord, aim: Aim) -> Row:
         record = entry.record
         curve = record.curve
         if aim.target is None:
@@ -97,10 +99,12 @@ class Tables:
         }
 
 
-def reused_entry(record: RowRecord, method: str, holdouts: str, anchor: float, sound: bool, doubt: float) -> Entry:
+def reused_entry(
+    record: RowRecord, method: str, holdouts: str, anchor: float, sound: bool, doubt: float
+) -> ScaledRecord:
     """A published row under this run's name for its method. It keeps its held-out scores if the splits are the same."""
     curve = replace(record.curve, method=method, extras=record.curve.extras if record.holdouts == holdouts else [])
-    return Entry(
+    return ScaledRecord(
         record=replace(record, curve=curve),
         reused=True,
         sound=sound,

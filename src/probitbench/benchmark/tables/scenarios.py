@@ -9,7 +9,7 @@ from probitbench.benchmark.records.datasets import PriorSpec, StoredProblem
 from probitbench.benchmark.records.published import ScenarioRecord
 from probitbench.model.problem import Problem
 from probitbench.scoring.marginals import BIN_WIDTH, EDGES
-from probitbench.scoring.reference.value import Reference
+from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME, Reference
 from probitbench.scoring.scores import Row
 
 MARGINAL_COLUMNS = ("scenario", "method", "coefficient", "value", "density")
@@ -31,7 +31,10 @@ def describe_scenario(stored: StoredProblem, reference: Reference | None) -> Sce
         "prior": _prior_text(description.prior),
         "prevalence": problem.y.sum() / problem.total_trials,
         "signal": None if reference is None else _signal(problem, reference),
-        **{f"reference_{key}": getattr(reference, key, None) for key in _OF_THE_REFERENCE},
+        **{
+            f"reference_{key}": getattr(reference, FIELD_OF_STORED_NAME.get(key, key), None)
+            for key in _OF_THE_REFERENCE
+        },
         "simulated": description.simulated,
         "problem": description.problem,
         "hard": description.hard,

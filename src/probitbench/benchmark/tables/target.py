@@ -7,7 +7,7 @@ import numpy as np
 from probitbench.benchmark.measuring.curve import Curve, Stop, shown_place
 from probitbench.benchmark.measuring.isolation import Status
 from probitbench.benchmark.measuring.points import Point
-from probitbench.benchmark.measuring.reading import Kind, fall_of, standing_fault, time_to
+from probitbench.benchmark.measuring.reading import TimeKind, fall_of, standing_fault, time_to
 from probitbench.benchmark.tables.curves import ENDS, POINT_COLUMNS, time_columns
 from probitbench.benchmark.tables.rows import unanswered_row
 from probitbench.scoring import summary
@@ -52,7 +52,7 @@ def target_row(rungs: Sequence[Row], target: int, time_limit: float) -> Row:
     if has_budget and not row["reached"]:
         where = "In the published run it" if shown["reused"] else "It"
         reasons.append(f"{where} did not reach the target {_STOPS[Stop(row['stopped_by'])]}.")
-    if reading.kind is not Kind.NONE and not any(each.timed for each in points):
+    if reading.kind is not TimeKind.NONE and not any(each.timed for each in points):
         reasons.append("Its fits failed on the clock, so its times are those taken beside other jobs.")
     return row | time_columns(points, reading) | {"reason": " ".join(filter(None, [*reasons, reading.reason]))}
 

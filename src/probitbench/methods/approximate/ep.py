@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.special import log_phi
 from probitbench.methods.blocks import progress
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior, refusing_flatness
 
 _MOST_ITERATIONS = 200

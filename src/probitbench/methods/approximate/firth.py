@@ -14,11 +14,11 @@ expected information. Under separation the estimate's size comes from the adjust
 import numpy as np
 
 from probitbench.errors import NotApplicableError
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.special import log_phi
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives, hazard
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _TOLERANCE = 1e-16  # on the squared length of a step, in standard errors

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

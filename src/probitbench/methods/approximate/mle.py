@@ -11,9 +11,9 @@ import warnings
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _AGREEMENT = 1e-5  # in standard errors: ten times the distance at which Newton's method stops

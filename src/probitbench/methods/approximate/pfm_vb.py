@@ -18,6 +18,7 @@ import math
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.collapsed import truncated_sums
 from probitbench.kernels.special import log_phi
 from probitbench.kernels.variates import new_key, standard_normal
@@ -27,7 +28,6 @@ from probitbench.methods.options import DRAWS, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
 from probitbench.model.derivatives import derivatives
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _MOST_STEPS = 200

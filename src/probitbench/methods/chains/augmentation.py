@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.sweeps import row_tiles, run_sweeps
 from probitbench.methods.blocks import block_size, interrupt_deferred, mapper, progress
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

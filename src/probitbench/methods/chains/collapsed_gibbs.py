@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.collapsed import SweepTerms, run_collapsed_sweeps
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.tiles import BLOCK, aligned
@@ -24,7 +25,6 @@ from probitbench.methods.chains.latent import LatentLaw, latent_law
 from probitbench.methods.options import BURN_IN, DRAWS, THIN, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _DRAWS_A_GROUP = 16_000  # each group of chains burns in for itself, which then adds a tenth to its work

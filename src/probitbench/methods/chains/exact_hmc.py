@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from probitbench.errors import NotApplicableError
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.bounces import MOST_BOUNCES, run_paths
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.tiles import aligned
@@ -19,7 +20,6 @@ from probitbench.methods.blocks import block_size, progress
 from probitbench.methods.options import BURN_IN, DRAWS, THIN
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _MOST_TRIALS = 4000  # their covariance then takes 128 MB

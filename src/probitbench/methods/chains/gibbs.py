@@ -5,10 +5,10 @@ A sweep costs O(min(n, p)) for each single trial. It mixes slowly when the class
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.chains.augmentation import run_chains
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, THIN, THREADS
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import log_mean, normalise
 from probitbench.kernels.independence import walk
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.approximate.ep import Approximation, propagate
@@ -17,9 +19,7 @@ from probitbench.methods.blocks import block_size, likelihood_cost, mapper, prog
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, THIN, THREADS, check_storage
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import log_mean, normalise
 
 _FREEDOMS = (6, 12, 24, 48, 96, 192)
 _SAFETY = 0.05  # the share of its efficiency that a proposal gives up for heavier tails, which a pilot sees badly

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.blocks import block_size, run_blocks
 from probitbench.model.arrays import Array
 from probitbench.model.coordinates import Coordinates
-from probitbench.model.estimate import Estimate
 
 SHORTEST_CHAIN = 25  # diagnostics can say little of a shorter one, so a small request is met by fewer chains
 

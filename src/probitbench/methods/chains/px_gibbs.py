@@ -6,10 +6,10 @@ the overall size of beta; it does not help the other directions.
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.chains.augmentation import run_chains
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, THIN, THREADS
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

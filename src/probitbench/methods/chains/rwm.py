@@ -12,17 +12,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.random_walk import run_walk
 from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import new_key
 from probitbench.methods.blocks import block_size, likelihood_cost, progress
-from probitbench.methods.chains.hmc_warmup import Start, start_from_ep
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
+from probitbench.methods.hmc.warmup import Start, start_from_ep
 from probitbench.methods.options import BURN_IN, DRAWS, THIN
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _FIRST_LENGTH = 2.38  # of a step, in EP's sds

@@ -10,14 +10,14 @@ import math
 import numpy as np
 
 from probitbench.errors import HopelessError
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.shells import draw_from_shells
 from probitbench.methods.blocks import likelihood_cost
 from probitbench.methods.exact.envelope import build_shells, looseness, whitened_potential
-from probitbench.methods.exact.rejection import Sampler, Tally, sample_patiently
+from probitbench.methods.exact.rejection import RejectionCounts, Sampler, sample_patiently
 from probitbench.methods.options import DRAWS, PATIENCE, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _MOST_COLUMNS = 200  # the set-up alone would take long, and no n that fits in memory would be enough
@@ -49,10 +49,10 @@ def radial_sampler(posterior: Posterior, most_looseness: float | None = None) ->
         raise HopelessError(f"radial would accept about 1e{power:.0f} of its proposals here. {advice}")
     proposal_cost = 12 + 2 * k + 0.05 * len(envelope.shells.cubic)  # nominal nanoseconds
 
-    def fill(key: int, out: Array, most: int) -> Tally:
+    def fill(key: int, out: Array, most: int) -> RejectionCounts:
         accepted, proposed, evaluated, broken = draw_from_shells(potential, envelope.shells, key, out, most)
         cost = proposed * proposal_cost + evaluated * likelihood_cost(n, k)
-        return Tally(accepted, proposed, cost, passes=evaluated, broken=broken)
+        return RejectionCounts(accepted, proposed, cost, passes=evaluated, broken=broken)
 
     return Sampler(
         name="radial",

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from probitbench.errors import HopelessError
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.variates import new_key
 from probitbench.methods.blocks import block_size, run_blocks
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _PILOT_DRAWS = 32  # enough to price a draw to about 20%
@@ -22,7 +22,7 @@ _BENEFIT_OF_DOUBT = 8  # a pilot may spend the price of this many affordable dra
 _HEALTHY_ACCEPTANCE = 0.01  # above it a long run is the user's own request for many draws, and is never declined
 
 
-class Tally(NamedTuple):
+class RejectionCounts(NamedTuple):
     accepted: int
     proposed: int
     cost: float  # nominal nanoseconds
@@ -37,7 +37,7 @@ class Sampler:
     name: str
     width: int
     log_mass: float  # of the envelope: times the acceptance rate, it is the evidence
-    fill: Callable[[int, Array, int], Tally]
+    fill: Callable[[int, Array, int], RejectionCounts]
     to_gamma: Callable[[Array, np.random.Generator], Array]
     passes: float  # over the data, in setting it up
 
@@ -87,7 +87,7 @@ def sample(
     k = posterior.k
     beta = np.empty((draws, p))
 
-    def work(block: slice, local: np.random.Generator) -> Tally:
+    def work(block: slice, local: np.random.Generator) -> RejectionCounts:
         accepted = np.empty((block.stop - block.start, sampler.width))
         tally = _checked(sampler, sampler.fill(new_key(local), accepted, 2**62))
         posterior.coordinates.write_draws(sampler.to_gamma(accepted, local), local, beta[block], exact=True)
@@ -110,7 +110,7 @@ def sample(
     )
 
 
-def _checked(sampler: Sampler, tally: Tally) -> Tally:
+def _checked(sampler: Sampler, tally: RejectionCounts) -> RejectionCounts:
     if tally.broken:
         raise ArithmeticError(
             f"{sampler.name} found a proposal outside its envelope, so its draws would not be exact. "

@@ -14,15 +14,15 @@ cancels. So the bound holds wherever the optimiser stops, and minimising it over
 import numpy as np
 
 from probitbench.errors import HopelessError
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.orthant import Tilt, draw_from_orthant, ordered_cholesky
 from probitbench.kernels.special import LOG_PHI_ERROR, log_phi
 from probitbench.kernels.variates import standard_normal
-from probitbench.methods.exact.rejection import Sampler, Tally, sample_patiently
+from probitbench.methods.exact.rejection import RejectionCounts, Sampler, sample_patiently
 from probitbench.methods.options import DRAWS, PATIENCE, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
 from probitbench.model.derivatives import derivatives, hazard
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 MOST_ROWS = 1500  # one for each trial; the cubic set-up takes seconds there
@@ -51,9 +51,11 @@ def tilting_sampler(posterior: Posterior) -> Sampler:
     scaled_rows = rows * scales[:, None]
     projected_offset = offset @ rows
 
-    def fill(key: int, out: Array, most: int) -> Tally:
+    def fill(key: int, out: Array, most: int) -> RejectionCounts:
         accepted, proposed, coordinates, broken = draw_from_orthant(tilt, key, out, most)
-        return Tally(accepted, proposed, cost=coordinates * (7 + 0.02 * n), passes=coordinates / n, broken=broken)
+        return RejectionCounts(
+            accepted, proposed, cost=coordinates * (7 + 0.02 * n), passes=coordinates / n, broken=broken
+        )
 
     def to_gamma(latent: Array, rng: np.random.Generator) -> Array:
         return latent @ scaled_rows - projected_offset + standard_normal(rng, len(latent), posterior.k)

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import block_diag
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.outside.rscript import call_r
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _FIXED_PRECISION = 1e14  # no row's offset then moves by more than about 1e-7

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import BURN_IN, DRAWS
 from probitbench.methods.outside.albert_chib import run_albert_chib
 from probitbench.methods.outside.requirements import r_package
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import likelihood_cost, progress
 from probitbench.methods.chains.lane_draws import SHORTEST_CHAIN, lane_estimate, length_for
@@ -22,7 +23,6 @@ from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import Whitened, whiten, whiten_by_ep
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _BLACKJAX = python_packages("BlackJAX", "blackjax", "jax")

@@ -29,7 +29,7 @@ class Model(NamedTuple):
     prior_precision: Array
 
 
-class Plan(NamedTuple):
+class RandomChoices(NamedTuple):
     """The random choices for up to BLOCK transitions. NumPy makes them faster than JAX does."""
 
     step_sizes: Array
@@ -58,7 +58,7 @@ def _log_phi_and_slope(x: Any) -> tuple[Any, Any]:
     return jnp.log(factor) + jnp.where(far, exponent, 0), slope
 
 
-def _run_block(model: Model, points: Any, plan: Plan, count: Any) -> tuple[Any, Any]:
+def _run_block(model: Model, points: Any, plan: RandomChoices, count: Any) -> tuple[Any, Any]:
     """`count` transitions of each chain. All chains take the same steps, so a gradient is two matrix products."""
 
     def log_density(d: Any) -> Any:
@@ -83,23 +83,23 @@ def _run_block(model: Model, points: Any, plan: Plan, count: Any) -> tuple[Any, 
 
 
 @cache
-def compile_block(n: int, k: int, chains: int) -> Callable[[Model, Array, Plan], tuple[Array, Array]]:
+def compile_block(n: int, k: int, chains: int) -> Callable[[Model, Array, RandomChoices], tuple[Array, Array]]:
     """A function that gives the points after each transition of a plan, and each transition's mean acceptance.
 
     It is compiled here, once for these sizes and any number of draws.
     """
     model = Model(np.zeros((n, k)), np.zeros(n), np.zeros(n), np.zeros(k), np.zeros(k))
     points = np.zeros((chains, k))
-    plan = Plan(np.ones(BLOCK), np.ones(BLOCK, np.int64), np.zeros((BLOCK, chains, k)), 0)
+    plan = RandomChoices(np.ones(BLOCK), np.ones(BLOCK, np.int64), np.zeros((BLOCK, chains, k)), 0)
     with jax.enable_x64(True), jax.default_device(_PROCESSOR):
         compiled = jax.jit(_run_block).lower(model, points, plan, 0).compile(_COMPILER_OPTIONS)
 
-    def run(model: Model, points: Array, plan: Plan) -> tuple[Array, Array]:
+    def run(model: Model, points: Array, plan: RandomChoices) -> tuple[Array, Array]:
         count = len(plan.steps)
         if count < BLOCK:
             directions = np.zeros((BLOCK, chains, k))
             directions[:count] = plan.directions
-            plan = Plan(np.resize(plan.step_sizes, BLOCK), np.resize(plan.steps, BLOCK), directions, plan.seed)
+            plan = RandomChoices(np.resize(plan.step_sizes, BLOCK), np.resize(plan.steps, BLOCK), directions, plan.seed)
         with jax.enable_x64(True):
             trace, acceptance = compiled(model, points, plan, count)
         return np.asarray(trace)[:count], np.asarray(acceptance)[:count]

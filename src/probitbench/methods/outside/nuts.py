@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
 from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
@@ -23,7 +24,6 @@ from probitbench.methods.outside.whitened import (
     whiten_by_ep,
 )
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _NUTPIE = python_packages("PyMC with nutpie", "pymc", "nutpie")

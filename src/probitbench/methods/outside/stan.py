@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probitbench.errors import NotApplicableError
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import BURN_IN, DRAWS
 from probitbench.methods.outside.requirements import r_package
 from probitbench.methods.outside.rscript import call_r
 from probitbench.methods.outside.whitened import divergence_warnings, nuts_acceptance, whiten_by_ep
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _DEEPEST = -30.0  # Stan's Phi is zero below -37.5, which would cut off part of the posterior

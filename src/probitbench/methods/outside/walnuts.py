@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.callback import CALLS, c_function, pack_model
 from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
 from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import typical_point, whiten_by_ep
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 _WALNUTPIE = replace(

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from probitbench.fits.weights import kish, normalise
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.approximate.ep import propagate
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import kish, normalise
 
 FAR_TAIL = -37.0  # erfc underflows a little beyond
 _PILOT = 512

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.options import DRAWS, PROPOSALS, THREADS
 from probitbench.methods.paper.directions import propose_directions
 from probitbench.methods.paper.divergence import proposals_advice
 from probitbench.methods.record import Family, Method
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
 
 

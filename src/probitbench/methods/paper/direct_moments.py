@@ -13,15 +13,15 @@ import numpy as np
 from scipy.special import poch
 
 from probitbench.errors import InputError
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import weighted_moments
 from probitbench.methods.options import PROPOSALS, THREADS
 from probitbench.methods.paper.directions import propose_directions
 from probitbench.methods.paper.divergence import proposals_advice
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.model.coordinates import Coordinates
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import weighted_moments
 
 _HIGHEST_ORDER = 8  # the terms of a moment grow faster than exponentially with its order
 

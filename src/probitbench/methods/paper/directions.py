@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from probitbench.errors import NotApplicableError
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import kish, log_mean, normalise
 from probitbench.kernels.directions import project_directions
 from probitbench.kernels.variates import new_key
 from probitbench.methods.blocks import block_size, run_blocks
 from probitbench.methods.options import check_storage
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import kish, log_mean, normalise
 
 _COLLAPSED = 100  # Kish ESS
 _SMALLEST_Q = 1e-13  # q is one minus a sum of squares, so below this only rounding is left

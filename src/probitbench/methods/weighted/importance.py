@@ -16,6 +16,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebinterpolate
 from scipy.special import chdtri, ndtr
 
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import collapsed, kish, log_mean, normalise, weighted_moments
 from probitbench.kernels.student import BITS, REACH, student_points
 from probitbench.methods.approximate.ep import propagate
 from probitbench.methods.blocks import block_size, likelihood_cost, run_blocks
@@ -23,9 +25,7 @@ from probitbench.methods.options import DRAWS, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.methods.weighted.many_rows import POINTS_A_BLOCK, quickest_log_density
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import collapsed, kish, log_mean, normalise, weighted_moments
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import Sobol

@@ -14,20 +14,20 @@ from functools import partial
 
 import numpy as np
 
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import kish, log_mean, normalise
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import mapper, progress
-from probitbench.methods.chains.hmc_frame import Frame
-from probitbench.methods.chains.hmc_moves import Chains, Move
-from probitbench.methods.chains.hmc_warmup import start_from_ep, warm_up
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
+from probitbench.methods.hmc.frame import Frame
+from probitbench.methods.hmc.moves import Chains, Move
+from probitbench.methods.hmc.warmup import start_from_ep, warm_up
 from probitbench.methods.options import DRAWS, THIN, THREADS
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import Posterior
-from probitbench.model.weights import kish, log_mean, normalise
 
 _ISLANDS = 32
 _LEAST_LENGTH = 8  # of the chains between temperatures: a few autocorrelation times

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from probitbench.report.advice import Shape, shapes, standings
+from probitbench.report.advice import DataShape, shapes, standings
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.marks import SPEED_MARKS, banded_rows, limits, points, speed_keys
 from probitbench.report.figures.style import INK, MUTED, Styles, logarithmic, shorten
@@ -39,11 +39,11 @@ def choosing_figures(
         yield _lead(results, gains[0].ours, leads)
 
 
-def _shapes(results: Results, found: Sequence[Shape], styles: Styles) -> Figure:
+def _shapes(results: Results, found: Sequence[DataShape], styles: Styles) -> Figure:
     tables = [_shown(results, shape) for shape in found]
     together = pd.concat(tables)
 
-    def panel(shape: Shape, table: pd.DataFrame, axes: Axes) -> None:
+    def panel(shape: DataShape, table: pd.DataFrame, axes: Axes) -> None:
         for place, method in enumerate(table.index):
             points(axes, table.loc[[method]], "speed", [place], styles[method])
         banded_rows(axes, [shorten(styles[method].label, 18) for method in table.index])
@@ -72,7 +72,7 @@ def _shapes(results: Results, found: Sequence[Shape], styles: Styles) -> Figure:
     )
 
 
-def _shown(results: Results, shape: Shape) -> pd.DataFrame:
+def _shown(results: Results, shape: DataShape) -> pd.DataFrame:
     """The standings of the few samplers that a shape's panel shows, fastest first."""
     best = standings(shape.candidates)
     leaders = best[best["scenarios"] == best["scenarios"].max()].head(_FASTEST)

@@ -47,16 +47,16 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Drawn:
+class DrawnFigure:
     figure: Figure
     double: list[Path]  # a PDF for each page, with a PNG beside it
     single: list[Path]
 
 
-def draw(figure: Figure, folder: Path) -> Drawn:
+def draw(figure: Figure, folder: Path) -> DrawnFigure:
     with _house_style(), _without_layout_tables():
         double = _pages(figure, DOUBLE, figure.columns[0], folder, ("pdf", "png"))
-        return Drawn(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
+        return DrawnFigure(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
 
 
 def whole_canvas(figure: Figure, single: bool = False) -> Canvas:

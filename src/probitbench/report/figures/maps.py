@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from probitbench.report.figures.layout import ColourBar, Figure
 from probitbench.report.figures.style import INK, logarithmic, shorten
-from probitbench.report.map_rule import RULE, Cell, Contest, contests
+from probitbench.report.map_rule import RULE, Contest, JudgedCell, contests
 from probitbench.report.results import Results, cautions
 from probitbench.report.text import ABSENT, TIMES, listing, number, sentences, span
 
@@ -23,7 +23,7 @@ _AXES = {"signal": "signal", "p": "p", "prior_sd": "prior sd", "wide_p": "p, wit
 _RATIOS = ScalarMappable(LogNorm(1e-2, 1e2), "PuOr_r")
 _ERRORS = ScalarMappable(LogNorm(0.01, 10), "YlOrBr")
 _COLLAPSED = "#e4e4e4"
-_MARKS = {Cell.CLOSE: "({})", Cell.COLLAPSED: TIMES, Cell.EMPTY: ABSENT}
+_MARKS = {JudgedCell.CLOSE: "({})", JudgedCell.COLLAPSED: TIMES, JudgedCell.EMPTY: ABSENT}
 
 
 def map_figures(results: Results) -> Iterator[Figure]:
@@ -108,7 +108,7 @@ def _contest_figure(results: Results, name: str, title: str, played: list[Contes
 def _ratio_panel(title: str, contest: Contest, axis: str, axes: Axes) -> None:
     cells = contest.cells[contest.cells["axis"] == axis]
     texts = [_MARKS.get(row.outcome, "{}").format(_compact(row.ratio)) for row in cells.itertuples()]
-    collapsed = cells["outcome"] == Cell.COLLAPSED.value
+    collapsed = cells["outcome"] == JudgedCell.COLLAPSED.value
     _mesh(axes, _grid(cells, collapsed.astype(float).where(collapsed)), cmap=ListedColormap([_COLLAPSED]))
     _draw_cells(axes, cells, cells["ratio"].mask(collapsed), texts, _RATIOS)
     axes.set_title(title)
@@ -134,7 +134,7 @@ def _draw_cells(axes: Axes, cells: pd.DataFrame, values: pd.Series, texts: list[
     for (row, column), text in np.ndenumerate(_grid(cells, texts).fillna("").to_numpy()):
         colour = _ink_on(shades, grid.iloc[row, column])
         axes.text(column, row, text, ha="center", va="center", fontsize=4.5 if crowded else 6, color=colour)
-    _border(axes, _grid(cells, cells["outcome"]).eq(Cell.WON.value).to_numpy())
+    _border(axes, _grid(cells, cells["outcome"]).eq(JudgedCell.WON.value).to_numpy())
     axes.set_xticks(range(grid.shape[1]), [f"{n:g}" for n in grid.columns], rotation=90 if crowded else 0)
     axes.set_yticks(range(grid.shape[0]), [f"{value:g}" for value in grid.index])
     axes.set(xlabel="n", ylabel=_AXES[cells["axis"].iloc[0]])

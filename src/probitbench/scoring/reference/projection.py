@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from probitbench.fits.weights import kish, normalise, weighted_moments
 from probitbench.model.arrays import Array, row_blocks
-from probitbench.model.weights import kish, normalise, weighted_moments
 from probitbench.scoring.functions import TAIL, Functions, choose_rows, directions_of
 from probitbench.scoring.reference.sampler import Batch
 from probitbench.scoring.reference.target import Target

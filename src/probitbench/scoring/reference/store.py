@@ -18,7 +18,7 @@ from probitbench.model.arrays import Array
 from probitbench.model.problem import Problem
 from probitbench.model.roots import DiagonalRoot
 from probitbench.scoring.functions import MASSES, Functions, directions_of
-from probitbench.scoring.reference.value import Reference, Shape
+from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME, Reference, Shape
 from probitbench.scoring.strict import Yardstick
 from probitbench.storage import FORMAT_VERSION, check_version, whole
 
@@ -47,6 +47,8 @@ def save_reference(path: str | Path, reference: Reference) -> None:
     yardstick = reference.yardstick
     functions = yardstick.functions
     facts = {each.name: getattr(reference, each.name) for each in fields(Reference) if each.name not in _ARRAY_FIELDS}
+    for stored_name, field in FIELD_OF_STORED_NAME.items():
+        facts[stored_name] = facts.pop(field)
     arrays = {
         "format_version": np.array(FORMAT_VERSION),
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
@@ -94,12 +96,13 @@ def _from_arrays(stored: dict[str, Array], problem: Problem) -> Reference:
     directions = directions_of(problem.X, stored["rows"], stored["signal"])
     functions = Functions(stored["rows"], directions, stored["centre"], stored["scale"], stored["cuts"])
     averages = np.vstack([stored["moments"], stored["masses"]])
+    facts = json.loads(stored["facts"].tobytes())
     return Reference(
         yardstick=Yardstick(functions, averages, stored["spread_variance"]),
         shape=_stored_shape(stored, problem),
         mean_se=stored["mean_se"],
         variance_se=stored["variance_se"],
-        **json.loads(stored["facts"].tobytes()),
+        **{FIELD_OF_STORED_NAME.get(name, name): value for name, value in facts.items()},
     )
 
 

@@ -16,7 +16,7 @@ _MOST_TABULATED_COUNT = 10_000  # a count multiplies the tables' error
 
 
 @dataclass(frozen=True, eq=False)
-class Unseen:
+class PriorDirections:
     """Where there are more coefficients than distinct rows, the other directions keep their prior."""
 
     root: Root  # the prior's
@@ -46,7 +46,7 @@ class Target:
     centre: Array
     basis: Array
     reading: Array  # k x p: d = reading (beta - centre)
-    unseen: Unseen | None
+    unseen: PriorDirections | None
 
     @property
     def k(self) -> int:
@@ -105,7 +105,7 @@ def make_target(problem: Problem) -> Target:
     else:
         root = problem.prior.factor(p)
         if p > len(rows):
-            unseen = Unseen(root, np.linalg.qr(root.of_functions(rows).T)[0])
+            unseen = PriorDirections(root, np.linalg.qr(root.of_functions(rows).T)[0])
         seen = np.eye(p) if unseen is None else unseen.seen
         basis = root.to_beta(seen.T).T
         units = (np.eye(block.stop - block.start, p, block.start) for block in row_blocks(p, p, 2**22))

@@ -9,13 +9,16 @@ from probitbench.model.roots import Root
 from probitbench.scoring.functions import MASSES
 from probitbench.scoring.strict import Yardstick
 
+# Stored references, exported ones and scenarios.csv have these released names for two fields of `Reference`.
+FIELD_OF_STORED_NAME = {"worth": "ess", "check_worth": "check_ess"}
+
 
 @dataclass(frozen=True)
 class Precision:
     """All that a summary needs to know of the reference that scored its fits."""
 
     error: float  # the root mean square standard error of the coefficients' means, in posterior sd
-    worth: float  # the reference's own strict ESS
+    ess: float  # the reference's own strict ESS
     freedom: float  # the degrees of freedom of its squared error
     certified: bool
 
@@ -53,10 +56,10 @@ class Reference:
     mean_se: Array
     variance_se: Array
     algorithm: str
-    worth: float  # the number of independent draws that would be as accurate, by the strict score
+    ess: float  # the number of independent draws that would be as accurate, by the strict score
     freedom: float
     checked_by: str
-    check_worth: float
+    check_ess: float
     check_error: float  # as `error`, for the algorithm that checked it
     largest_z: float  # of the gaps between the two, over all means, spreads and tails
     certified: bool
@@ -100,4 +103,4 @@ class Reference:
 
     @property
     def precision(self) -> Precision:
-        return Precision(self.error, self.worth, self.freedom, self.certified)
+        return Precision(self.error, self.ess, self.freedom, self.certified)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtri
 from scipy.stats import qmc
 
+from probitbench.fits.weights import kish, normalise, weighted_moments
 from probitbench.model.arrays import Array
-from probitbench.model.weights import kish, normalise, weighted_moments
 from probitbench.scoring.reference.latent import LatentModel
 from probitbench.scoring.reference.sampler import STREAMS, Batch
 from probitbench.scoring.reference.target import Target

@@ -15,9 +15,9 @@ import numpy as np
 
 from probitbench.benchmark.measuring.isolation import how_it_ended
 from probitbench.benchmark.measuring.threads import ONE_THREAD
+from probitbench.fits.estimate import Estimate
 from probitbench.library import folder as protocol
 from probitbench.methods.fitting import Runner
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import Problem
 
@@ -90,7 +90,7 @@ def _children_seconds() -> float:
 
 
 def _estimate(folder: Path, problem: Problem, seconds: float, cpu_seconds: float) -> Estimate:
-    from probitbench.library.draws import read_draws  # slow to import, and every timed job imports this module
+    from probitbench.draws.reading import read_draws  # slow to import, and every timed job imports this module
 
     draws = read_draws(folder / protocol.DRAWS, problem.names)
     reported = protocol.read_seconds(folder)

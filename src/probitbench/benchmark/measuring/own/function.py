@@ -7,9 +7,9 @@ import numpy as np
 
 from probitbench.benchmark.measuring.own.importing import imported
 from probitbench.benchmark.measuring.own.returned import as_estimate
+from probitbench.fits.estimate import Estimate
 from probitbench.library.folder import as_understood
 from probitbench.methods.fitting import Runner
-from probitbench.model.estimate import Estimate
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import Problem
 

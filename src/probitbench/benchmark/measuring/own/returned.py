@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from probitbench.draws.column_roles import find_layout
 from probitbench.errors import InputError
-from probitbench.library.draws_columns import find_layout
+from probitbench.fits.estimate import Estimate
+from probitbench.fits.result import Result
 from probitbench.model.arrays import Array
-from probitbench.model.estimate import Estimate
-from probitbench.model.result import Result
 
 _CLAIMS = ("chains", "exact", "ess", "log_evidence", "log_evidence_se")  # fields that a Result and an Estimate share
 
@@ -32,7 +32,7 @@ def as_estimate(returned: Any, names: Sequence[str]) -> Estimate:
         if isinstance(returned, Result | Estimate) and returned.draws is None:
             return _gaussian(estimate, names, returned.names if isinstance(returned, Result) else None)
 
-        from probitbench.library.draws import read_draws  # slow to import, and every timed job imports this module
+        from probitbench.draws.reading import read_draws  # slow to import, and every timed job imports this module
 
         draws = read_draws(returned, names)
     except InputError as error:  # the sampler's fault, and not the config's

@@ -1,1 +1,0 @@
-"""Synthetic designs, packaged data sets, users' files and formulas."""

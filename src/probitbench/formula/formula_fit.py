@@ -1,0 +1,228 @@
+"""`fit_formula`: from raw data and a formula to a result that knows how its rows were coded."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from probitbench.datasets.dataset import Dataset
+from probitbench.errors import InputError, SeparationError
+from probitbench.files.opening import Data
+from probitbench.files.table import ReadOptions
+from probitbench.fits.fitted_curves import PlotVariables
+from probitbench.fits.observations import Observations
+from probitbench.fits.result import Result, tails_of
+from probitbench.formula import effects
+from probitbench.formula.coding import Coding
+from probitbench.formula.covariates import layout_of_formula
+from probitbench.formula.loading import load
+from probitbench.formula.new_rows import NewRows, code_new_rows
+from probitbench.formula.remarks import separated_levels
+from probitbench.formula.syntax import FormulaError
+from probitbench.methods.fitting import Seed, fit
+from probitbench.model.arrays import Array
+from probitbench.model.problem import PriorLike
+
+_CODED = (np.ndarray, list, tuple)  # new rows of these types are rows of the design, and any others are raw
+_IN_THE_FORMULA = {
+    "trials": "Write the counts in the formula, as in 'cbind(dead, n - dead) ~ dose'.",
+    "offset": "Write it in the formula, as in 'y ~ x + offset(z)'.",
+    "names": "The formula names the coefficients.",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class FormulaResult(Result):
+    """A `Result` that also holds its data, and so can speak of raw variables."""
+
+    data: Dataset
+
+    @property
+    def coding(self) -> Coding:
+        assert self.data.coding is not None
+        return self.data.coding
+
+    def predict(self, X: Any, offset: Any = None, **options: Any) -> Array:
+        """Pr(success) for one trial at each new row, averaged over the posterior. `mle` plugs its estimate in.
+
+        Parameters
+        ----------
+        X : DataFrame, dict of columns, or path
+            Raw rows. They get the fitted levels, splines, standardising and offset, and need no response.
+            A NumPy array is taken as rows that are coded already, as in `Result.predict`.
+        offset : optional
+            Only for such an array.
+        **options
+            Those of `load` for reading a file, such as `sheet`.
+
+        Returns
+        -------
+        array
+            One probability for each row, and NaN where the row misses a value.
+
+        Raises
+        ------
+        InputError
+            For a level that the fit never saw, with its name and row.
+
+        Examples
+        --------
+        >>> table = {"dose": [1, 2, 4], "dead": [1, 5, 9], "n": [10, 10, 10]}
+        >>> result = fit_formula("cbind(dead, n - dead) ~ log(dose)", table, method="mle")
+        >>> result.predict({"dose": [2, 4]}).round(2)
+        array([0.5, 0.9])
+        """
+        if isinstance(X, _CODED):
+            return super().predict(X, offset)
+        return self.probabilities(self._coded(X, offset, options))
+
+    def predict_interval(self, new_rows: Any, level: float = 0.95, offset: Any = None, **options: Any) -> pd.DataFrame:
+        """`predict`, with an equal-tailed interval for each probability.
+
+        Parameters
+        ----------
+        new_rows : DataFrame, dict of columns, or path
+            Raw rows, as `X` in `predict`.
+        level : float
+            The probability inside each interval.
+        offset, **options
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `mean`, `low` and `high`, which are NaN where the row misses a value. Its index is that of
+            a DataFrame, or the row numbers of a file.
+
+        Examples
+        --------
+        >>> table = {"dose": [1, 2, 4], "dead": [1, 5, 9], "n": [10, 10, 10]}
+        >>> result = fit_formula("cbind(dead, n - dead) ~ log(dose)", table, method="mle")
+        >>> result.predict_interval({"dose": [2, 4]}).round(2)
+           mean   low  high
+        0   0.5  0.29  0.71
+        1   0.9  0.64  0.99
+        """
+        if isinstance(new_rows, _CODED):
+            return super().predict_interval(new_rows, level, offset)
+        rows = self._coded(new_rows, offset, options)
+        found = super().predict_interval(rows.X, level, 0.0 if rows.offset is None else rows.offset)
+        table = found.set_axis(np.flatnonzero(rows.is_complete)).reindex(range(len(rows.index)))
+        return table.set_axis(new_rows.index if isinstance(new_rows, pd.DataFrame) else rows.index)
+
+    def probabilities(self, rows: NewRows) -> Array:
+        """`predict`, for rows that `code_new_rows` has coded."""
+        found = np.full(len(rows.index), np.nan)
+        if rows.is_complete.any():
+            found[rows.is_complete] = super().predict(rows.X, rows.offset)
+        return found
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each coefficient: its `mean`, its `sd`, and the `low` and `high` of an equal-tailed interval."""
+        figures = np.column_stack([self.mean, self.sd, self.interval(level)])
+        return pd.DataFrame(figures, index=pd.Index(self.names, name="coefficient"), columns=effects.COLUMNS)
+
+    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The average effect of each raw variable on Pr(success), over the fitted rows.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `summary`, and `change`. That is "slope" for a number: the derivative through all its
+            transformations and interactions, for one raw unit. A category has a row for each change from its baseline.
+
+        Examples
+        --------
+        >>> table = {"group": ["a", "b"], "dead": [2, 7], "n": [10, 10]}
+        >>> result = fit_formula("cbind(dead, n - dead) ~ group", table, method="mle")
+        >>> result.marginal_effects()["mean"].round(3).to_dict()
+        {'group[T.b]': 0.5}
+        """
+        tails_of(level)
+        self.coding.check_row_by_row(self.data.X)
+        return effects.marginal_effects(self, self.data, self.coding, level)
+
+    def _coded(self, new_rows: Data, offset: Any, options: dict[str, Any]) -> NewRows:
+        if offset is not None:
+            raise InputError("The formula gives raw rows their offset. Leave out offset=.")
+        return code_new_rows(self.data, new_rows, ReadOptions.from_keywords(options))
+
+    def _fitted_rows(self) -> Observations:
+        return Observations.of(self.data, self.coding.fitted.index)
+
+    def _layout(self, rows: Observations) -> PlotVariables | None:
+        return layout_of_formula(self.coding, rows)
+
+
+def fit_formula(
+    formula: str,
+    data: Data,
+    method: str = "auto",
+    prior: PriorLike = None,
+    draws: int = 10_000,
+    seed: Seed = None,
+    *,
+    success: str | None = None,
+    standardise: bool = False,
+    weights: Any = None,
+    **options: Any,
+) -> FormulaResult:
+    """Fit the probit model that a formula describes.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ age + C(site)"`` or ``"cbind(dead, n - dead) ~ log(dose) + offset(z)"``.
+    data : DataFrame or path
+        Any that `load` reads.
+    method, prior, draws, seed
+        As in `fit`.
+    success, standardise, weights
+        As in `load`.
+    **options
+        Those of `load` for reading a file, and those of the method.
+
+    Returns
+    -------
+    FormulaResult
+        A `Result` whose `predict` takes raw rows, with `summary()`, `marginal_effects()` and the coded `data`.
+        Its `notes` list the rows dropped, and all that was assumed.
+
+    Examples
+    --------
+    >>> table = {"dose": [1, 2, 4], "dead": [1, 5, 9], "n": [10, 10, 10]}
+    >>> result = fit_formula("cbind(dead, n - dead) ~ log(dose)", table, prior="weak", seed=1)
+    >>> list(result.summary().index)
+    ['Intercept', 'log(dose)']
+    """
+    for name in options.keys() & _IN_THE_FORMULA.keys():
+        raise FormulaError(f"fit_formula takes no {name}=. {_IN_THE_FORMULA[name]}")
+    reading = {name: options.pop(name) for name in ReadOptions.names() if name in options}
+    dataset = load(data, formula, success=success, standardise=standardise, weights=weights, **reading)
+    return fit_dataset(dataset, method, prior, draws, seed, **options)
+
+
+def fit_dataset(data: Dataset, method: str, prior: PriorLike, draws: int, seed: Seed, **options: Any) -> FormulaResult:
+    """Fit what `load` made. Separation often comes from one stray label, so its message names the levels."""
+    try:
+        result = fit(
+            data.X,
+            data.y,
+            method,
+            prior,
+            draws,
+            seed,
+            trials=data.trials,
+            offset=data.offset,
+            names=data.names,
+            **options,
+        )
+    except SeparationError as error:
+        raise SeparationError(" ".join([str(error), *separated_levels(data), *data.notes])) from None
+    return FormulaResult(**{**vars(result), "notes": [*data.notes, *result.notes]}, data=data)

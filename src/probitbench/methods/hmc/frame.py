@@ -1,0 +1,180 @@
+"""Coordinates d in which the posterior is nearly standard normal, and their packing for the kernels.
+
+With u = rows d, the log posterior is -|d|^2 / 2 + r(d), where, up to a constant,
+
+    r(d) = sum_i counts_i log Phi(offset_i + u_i) + tau_i u_i^2 / 2 - nu_i u_i.
+
+Each term is a row's exact factor over its EP site. Stretching the coordinates keeps this form: it adds
+a row with a count of zero for each direction. The force uses the form; the accept step only after a check.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.predictors import CHUNK
+from probitbench.kernels.residual import Density, pack_density, pack_density_by_sites, write_residual
+from probitbench.kernels.special import log_phi
+from probitbench.kernels.tiles import aligned
+from probitbench.methods.approximate.ep import Approximation
+from probitbench.methods.hmc.walls import soften
+from probitbench.model.arrays import Array, qr_triangle
+from probitbench.model.coordinates import Coordinates
+from probitbench.model.derivatives import derivatives
+from probitbench.model.posterior import Posterior
+
+# A row with millions of trials is all but quadratic, and the rough hazard's error would swamp its force.
+_QUADRATIC_LENGTH = 0.01
+_LARGEST_CANCELLATION = 300.0  # of terms in the force, beside its size of about 1
+# A row whose predictor lies this many sds below zero is no wall. Its factor is nearly its site, and softening it would
+# undo their cancellation.
+_INSIDE_SDS = 2.0
+# The accept step can take the prior from the sites, which spares it a matrix product.
+_SITE_COST = 8  # of a row's site, in entries of the prior's matrix
+_PROBES = 8
+SITE_ERROR = 1e-11  # in the log density
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """gamma = centre + root d."""
+
+    posterior: Posterior
+    centre: Array
+    root: Array
+    rows: Array
+    offset: Array
+    counts: Array
+    tau: Array
+    nu: Array
+    is_triangular: bool = False
+
+    @property
+    def k(self) -> int:
+        return len(self.centre)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Of the rows: the sd of each linear predictor when d is standard normal."""
+        return np.sqrt(np.einsum("ij,ij->i", self.rows, self.rows))
+
+    @cached_property
+    def density(self) -> Density:
+        prior_root = self.posterior.coordinates.prior_root
+        prior_root = prior_root[prior_root.any(axis=1)]
+        if len(prior_root) * self.k > _SITE_COST * len(self.rows) and (sites := self._checked_sites()) is not None:
+            return pack_density_by_sites(self.rows, self.offset, self.counts, sites)
+        prior = prior_root @ np.column_stack([self.centre, self.root])
+        if self.is_triangular:  # turning the prior's rows leaves their sum of squares, and can make half of them zero
+            prior = qr_triangle(prior[:, ::-1])[:, ::-1]
+        return pack_density(self.rows, self.offset, self.counts, prior[:, 1:], prior[:, 0])
+
+    def _checked_sites(self) -> Array | None:
+        """The sites' quadratics, if they add up to the log prior + |d|^2 / 2. Only rounding keeps them from it."""
+        d = np.random.default_rng(0).standard_normal((_PROBES, self.k))  # two quadratics agree there only if equal
+        prior_root = self.posterior.coordinates.prior_root
+        at_centre = prior_root @ self.centre
+        standard = at_centre + d @ self.root.T @ prior_root.T
+        quadratic = (np.vecdot(d, d) - np.vecdot(standard, standard)) / 2
+        constant = -(at_centre @ at_centre) / 2
+        u = (d @ self.rows.T + self.offset) - self.offset  # rounded as in the kernel
+        if not np.all(np.abs(constant + u**2 @ self.tau / 2 - u @ self.nu - quadratic) <= SITE_ERROR):
+            return None
+        return np.column_stack([self.tau / 2, -self.nu, np.full(len(self.rows), constant / len(self.rows))])
+
+    @property
+    def log_scale(self) -> float:
+        """The evidence is exp(log_scale) times the mean of exp(r) under the standard normal."""
+        log_volume = np.linalg.slogdet(self.root)[1] + self.k / 2 * math.log(2 * math.pi)
+        return float(log_volume + self.posterior.coordinates.log_prior_peak)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """From d straight to beta, which saves a product for each draw."""
+        own = self.posterior.coordinates
+        unseen = own.unseen and replace(own.unseen, to_seen=own.unseen.to_seen @ self.root)
+        return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, unseen=unseen)
+
+    def residuals(self, tiles: Array) -> Array:
+        """r at each point, as tiles x 32."""
+        values = np.empty((len(tiles), WIDTH))
+        scratch = aligned(CHUNK * WIDTH)
+        for tile, out in zip(tiles, values, strict=True):
+            write_residual(self.density, tile.ravel(), scratch, out)  # flat as in a move, so that it is compiled once
+        return values
+
+    def force_terms(self, active: Array, step: float, temperature: float) -> tuple[Array, ...]:
+        """The arguments of `pack_force` for the `active` rows, softened where they are too steep for the step."""
+        lengths = self.lengths[active]
+        tau = self.tau[active]
+        nu = self.nu[active]
+        rows = self.rows[active]
+        offset = self.offset[active]
+        is_wall = offset > -_INSIDE_SDS * lengths
+        walls = soften(rows, offset, self.counts[active], is_wall * lengths * (step * math.sqrt(temperature)))
+        rows[(lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)] = 0
+        if np.min(tau * lengths**2) > -_LARGEST_CANCELLATION:
+            return rows, *walls, tau, nu
+        # A long stretch all but cancels the sites that it undoes. So they are summed first, into k rows of their own.
+        curvatures, axes = np.linalg.eigh((rows.T * tau) @ rows)
+        padded_walls = (np.pad(each, (0, self.k)) for each in walls)
+        sites = (np.pad(each, (len(rows), 0)) for each in (curvatures, nu @ rows @ axes))
+        return np.vstack([rows, axes.T]), *padded_walls, *sites
+
+    def terms(self, chosen: Array, u: Array) -> Array:
+        """The terms of r that belong to the chosen rows, at each column of `u`."""
+        exact = self.counts[chosen, None] * log_phi(self.offset[chosen, None] + u)
+        return exact + u * (u * (self.tau[chosen, None] / 2) - self.nu[chosen, None])
+
+    def triangular(self, active: Array) -> tuple["Frame", Array]:
+        """The frame turned so that the `active` rows are zero above the diagonal, and the turn: d becomes d turn."""
+        leading = active[: self.k]
+        turn, triangle = np.linalg.qr(self.rows[leading].T, mode="complete")
+        rows = self.rows @ turn
+        rows[leading] = triangle.T
+        return replace(self, root=self.root @ turn, rows=rows, is_triangular=True), turn
+
+    def stretched(self, directions: Array, means: Array, sds: Array) -> "Frame":
+        """The frame in which these orthonormal rows, now of these means and sds, are standardised."""
+        shift = means @ directions
+        moved = self.rows @ shift
+
+        def stretch(matrix: Array) -> Array:
+            return matrix + (matrix @ directions.T * (sds - 1)) @ directions
+
+        return replace(
+            self,
+            centre=self.centre + self.root @ shift,
+            root=stretch(self.root),
+            rows=np.vstack([stretch(self.rows), directions]),
+            offset=np.r_[self.offset + moved, np.zeros(len(sds))],
+            counts=np.r_[self.counts, np.zeros(len(sds))],
+            tau=np.r_[self.tau, 1 - sds**2],
+            nu=np.r_[self.nu - self.tau * moved, sds * means],
+        )
+
+
+def ep_frame(posterior: Posterior, fitted: Approximation) -> Frame:
+    return Frame(
+        posterior=posterior,
+        centre=fitted.mean,
+        root=fitted.root,
+        rows=posterior.rows @ fitted.root,
+        offset=posterior.offset + posterior.rows @ fitted.mean,
+        counts=posterior.counts,
+        tau=posterior.counts * fitted.tau,
+        nu=posterior.counts * fitted.nu,
+    )
+
+
+def laplace_frame(posterior: Posterior) -> Frame:
+    """The frame of Laplace's Gaussian, in which a row's site is its Taylor series at the mode."""
+    mode = posterior.mode
+    counts = posterior.counts
+    offset = posterior.offset + posterior.rows @ mode.point
+    hazard, curvature, _ = derivatives(offset)
+    rows = posterior.rows @ mode.root
+    return Frame(posterior, mode.point, mode.root, rows, offset, counts, tau=counts * curvature, nu=counts * hazard)

@@ -1,0 +1,131 @@
+"""Split Hamiltonian Monte Carlo about the EP Gaussian (Shahbaba and others 2014; Casas and others 2022).
+
+The Gaussian part of the posterior is integrated exactly, as a rotation, and the rest by kicks
+(docs/hmc.md). 32 chains move in step, one to a vector lane. A step costs O(n min(n, p)). It needs more
+steps the more walls of separated data meet, and lingers in tails that are far heavier than EP's.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from probitbench.fits.estimate import Estimate
+from probitbench.kernels.lanes import WIDTH
+from probitbench.kernels.variates import new_key
+from probitbench.kernels.velocities import write_velocities
+from probitbench.methods.blocks import mapper, progress
+from probitbench.methods.chains.lane_draws import lane_estimate, length_for
+from probitbench.methods.hmc.moves import Devices, independent_velocities
+from probitbench.methods.hmc.warmup import WarmUp, start_from_ep, start_from_laplace, warm_up
+from probitbench.methods.options import DRAWS, THIN, THREADS, Choice
+from probitbench.methods.record import Family, Method
+from probitbench.model.arrays import Array
+from probitbench.model.posterior import Posterior
+
+_DRAWS_A_GROUP = 2500  # the default draws can then use four threads
+_MOST_GROUPS = 16
+_MOST_COUPLED_GROUPS = 8  # the cost of a velocity grows with their number
+_LEAST_DRAWS_A_GROUP = 1250  # shorter forks would share too much of their common start
+
+# Each second word switches one device off, to show what it gains (configs/ablation.yaml).
+_ABLATIONS = (
+    Choice("frame", "the Gaussian that is integrated exactly: ep or laplace", ("ep", "laplace")),
+    Choice("gradient", "the arithmetic of the force: rough or exact", ("rough", "exact")),
+    Choice("pruning", "which rows the force leaves out: tuned or none", ("tuned", "none")),
+    Choice("velocities", "of different chains: coupled or independent", ("coupled", "independent")),
+)
+
+
+def hmc(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    *,
+    draws: int,
+    thin: int = 1,
+    threads: int = 1,
+    frame: str = "ep",
+    gradient: str = "rough",
+    pruning: str = "tuned",
+    velocities: str = "coupled",
+) -> Estimate:
+    start = start_from_ep(posterior, rng) if frame == "ep" else start_from_laplace(posterior, rng)
+    devices = Devices(rough_force=gradient == "rough", pruning=pruning == "tuned", coupling=velocities == "coupled")
+    chains = HmcChains(warm_up(start, rng, devices), rng, draws, threads)
+    return chains.estimate(chains.advance(length_for(draws, WIDTH), thin), draws)
+
+
+def group_counts(draws: int, k: int) -> tuple[int, int]:
+    """How many groups to fork, and how many of them to couple: about one for each 32 dimensions."""
+    coupled = round(k / WIDTH)
+    pairs = min(-(-coupled // 2), draws // (2 * _LEAST_DRAWS_A_GROUP), _MOST_COUPLED_GROUPS // 2)
+    coupled = 2 * pairs if coupled > 1 and pairs else 1  # an even number, so that two threads have equal shares
+    sets = min(draws // _DRAWS_A_GROUP, _MOST_GROUPS) // coupled
+    return coupled * max(sets, 1), coupled
+
+
+class HmcChains:
+    """The 32 chains after warm-up. For many `draws` they fork into groups of 32, which threads can share."""
+
+    def __init__(self, warmed: WarmUp, rng: np.random.Generator, draws: int, threads: int) -> None:
+        groups, self._coupled = group_counts(draws, warmed.move.frame.k)
+        self._move = warmed.move
+        self._groups = [warmed.chains.copy() for _ in range(groups)]
+        self._generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=groups)]
+        self._rng = rng
+        self._threads = threads
+        self._passes = warmed.passes
+        self._details: dict[str, float] = {"steps": warmed.move.steps, "rows_in_force": len(warmed.move.active)}
+
+    def advance(self, length: int, thin: int) -> Array:
+        """At least `length` more states of each chain, as 32 x states x k. A chain's forks lie end to end."""
+        move = self._move
+        groups = len(self._groups)
+        fork_length = -(-length // groups)
+        states = np.empty((WIDTH, groups * fork_length, move.frame.k))
+        moves = WIDTH * groups * fork_length * thin
+
+        def work(start: int, group: int, velocities: Array) -> float:
+            first = group * fork_length + start
+            trace = move.run_into(states, first, self._groups[group], velocities, self._generators[group], thin)
+            return trace.acceptance * len(velocities)
+
+        accepted = 0.0
+        size = move.block_length(thin)
+        with progress(moves, "hmc") as advance, mapper(min(self._threads, groups)) as each:
+            for start in range(0, fork_length, size):
+                kept = min(size, fork_length - start)
+                accepted += sum(each(partial(work, start), range(groups), self._velocities(kept, each)))
+                advance(WIDTH * groups * kept * thin)
+        self._passes += moves * move.passes
+        self._details |= {"acceptance": accepted / (groups * fork_length), "thin": thin}
+        return states
+
+    def _velocities(self, kept: int, each: Callable[..., Iterator[Any]]) -> Array:
+        """groups x kept x k x 32. The threads share the moves."""
+        k = self._move.frame.k
+        groups = len(self._groups)
+        if not self._move.devices.coupling:
+            return independent_velocities(self._rng, groups, kept, k)
+        velocities = np.empty((groups, kept, k, WIDTH))
+        ends = np.linspace(0, kept, min(self._threads, groups) + 1).astype(int)
+        for first in range(0, groups, self._coupled):
+            write = partial(write_velocities, new_key(self._rng), out=velocities[first : first + self._coupled])
+            list(each(write, ends[:-1], ends[1:]))
+        return velocities
+
+    def estimate(self, states: Array, draws: int) -> Estimate:
+        estimate = lane_estimate(states, self._move.frame.coordinates, draws, self._rng, self._threads)
+        return replace(estimate, passes=self._passes, details=self._details)
+
+
+METHOD = Method(
+    name="hmc",
+    label="Split HMC about the EP Gaussian",
+    family=Family.CHAINS,
+    function=hmc,
+    citations=("shahbaba2014", "casas2022"),
+    options=(DRAWS, THIN, THREADS, *_ABLATIONS),
+)
