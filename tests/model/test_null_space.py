@@ -23,8 +23,8 @@ def shifts(posterior, size):
     quick, exact = np.empty((2, 200, 90))
     coordinates.write_draws(gamma, np.random.default_rng(2), quick)
     coordinates.write_draws(gamma, np.random.default_rng(2), exact, exact=True)
-    standard = coordinates.unseen.root.to_standard(quick - exact)
-    in_gamma = np.linalg.solve(coordinates.prior_root, (standard @ coordinates.unseen.seen).T)
+    standard = coordinates.null_space.root.to_standard(quick - exact)
+    in_gamma = np.linalg.solve(coordinates.prior_root, (standard @ coordinates.null_space.seen).T)
     return np.linalg.norm(in_gamma, axis=0), np.linalg.norm(standard, axis=1)
 
 

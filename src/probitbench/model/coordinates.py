@@ -23,13 +23,13 @@ _RANK_TOLERANCE = 1e-11  # of the largest singular value: well above what roundi
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """beta = origin + basis gamma, plus the prior's noise in any `unseen` directions."""
+    """beta = origin + basis gamma, plus the prior's noise in any directions of `null_space`."""
 
     origin: Array
     basis: Array  # p x k
     prior_root: Array  # prior_root gamma is standard normal under the prior; zero for the flat prior
     log_prior_peak: float  # the log of gamma's prior density at zero
-    unseen: NullSpace | None
+    null_space: NullSpace | None
 
     @property
     def precision(self) -> Array:
@@ -38,8 +38,8 @@ class Coordinates:
 
     def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array, *, exact: bool = False) -> None:
         """Turn draws of gamma into draws of beta. `exact` draws never pass through single precision."""
-        if self.unseen is not None:
-            self.unseen.write_draws(gamma, self.origin, rng, out, exact)
+        if self.null_space is not None:
+            self.null_space.write_draws(gamma, self.origin, rng, out, exact)
             return
         np.matmul(gamma, self.basis.T, out=out)
         if self.origin.any():
@@ -65,23 +65,23 @@ class _LiftedCovariance(Covariance):
     def matrix(self) -> Array:
         basis = self.coordinates.basis
         cov = basis @ self.gamma_cov @ basis.T
-        if self.coordinates.unseen is not None:
-            spread = self.coordinates.unseen.part_of(np.eye(len(cov)))
+        if self.coordinates.null_space is not None:
+            spread = self.coordinates.null_space.part_of(np.eye(len(cov)))
             cov += spread @ spread.T
         return (cov + cov.T) / 2
 
     @cached_property
     def variances(self) -> Array:
         variances = quadratic_forms(self.coordinates.basis, self.gamma_cov)
-        if self.coordinates.unseen is not None:
-            variances += self.coordinates.unseen.variances()
+        if self.coordinates.null_space is not None:
+            variances += self.coordinates.null_space.variances()
         return variances
 
     def variance_of(self, rows: Array) -> Array:
         variances = quadratic_forms(rows @ self.coordinates.basis, self.gamma_cov)
-        if self.coordinates.unseen is not None:
+        if self.coordinates.null_space is not None:
             for block in row_blocks(*rows.shape):
-                variances[block] += np.sum(self.coordinates.unseen.part_of(rows[block]) ** 2, axis=1)
+                variances[block] += np.sum(self.coordinates.null_space.part_of(rows[block]) ** 2, axis=1)
         return variances
 
 
@@ -108,7 +108,7 @@ def _whiten_by_design(problem: Problem, signed: Array, counts: Array) -> tuple[A
         basis=inverse / scales[:, None],
         prior_root=np.zeros((p, p)),
         log_prior_peak=float(-np.log(scales).sum() - np.log(np.diag(triangle)).sum()),
-        unseen=None,
+        null_space=None,
     )
     return _multiply_in_place(signed, inverse), coordinates
 
@@ -131,7 +131,7 @@ def _whiten_with_prior(mean: Array, root: Root, signed: Array, counts: Array) ->
         basis=root.to_beta(to_standard.T).T,
         prior_root=inverse,
         log_prior_peak=float(-k / 2 * np.log(2 * np.pi) - np.log(np.diag(triangle)).sum()),
-        unseen=None if seen is None else NullSpace(root, np.ascontiguousarray(seen), inverse, sharpness),
+        null_space=None if seen is None else NullSpace(root, np.ascontiguousarray(seen), inverse, sharpness),
     )
     return _multiply_in_place(signed, inverse), coordinates
 

@@ -40,7 +40,7 @@ def collapsed_gibbs(
     sampler.discard(burn_in)
     gamma = sampler.advance(length_for(draws, groups * WIDTH), thin)
     estimate = lane_estimate(gamma, posterior.coordinates, draws, rng, threads)
-    set_up = posterior.mode.passes if posterior.coordinates.unseen is None else 0
+    set_up = posterior.mode.passes if posterior.coordinates.null_space is None else 0
     return replace(estimate, passes=set_up + sampler.sweeps, details={"burn_in": burn_in, "thin": thin})
 
 
@@ -122,7 +122,9 @@ def _start(posterior: Posterior, law: LatentLaw, rng: np.random.Generator) -> Ar
     """A value of w for each lane: the predictors of a rough draw, folded above zero with noise of w's own size."""
     n, k = posterior.rows.shape
     predictors = posterior.offset[:, None]
-    if posterior.coordinates.unseen is None:  # when p > n the mode is costly, and far nearer zero than the draws are
+    if (
+        posterior.coordinates.null_space is None
+    ):  # when p > n the mode is costly, and far nearer zero than the draws
         mode = posterior.mode
         predictors = predictors + posterior.rows @ (mode.point[:, None] + mode.root @ standard_normal(rng, k, WIDTH))
     noise = standard_normal(rng, n, WIDTH) / np.sqrt(law.diagonal)[:, None]

@@ -37,7 +37,7 @@ def lane_estimate(
 def writing_cost(coordinates: Coordinates) -> float:
     """Nominal nanoseconds to turn one state into a draw of beta."""
     p, k = coordinates.basis.shape
-    return p * (2 + 0.05 * k) if coordinates.unseen is None else p * (5 + 0.05 * k) + 0.025 * k * k
+    return p * (2 + 0.05 * k) if coordinates.null_space is None else p * (5 + 0.05 * k) + 0.025 * k * k
 
 
 def _chains_kept(draws: int, chains: int) -> int:

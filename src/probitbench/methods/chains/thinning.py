@@ -89,7 +89,7 @@ def run_until_good(advance: Callable[[int, int], Array], pace: ChainCost, functi
 def watched_functions(posterior: Posterior) -> Array:
     """Linear functions of gamma, as rows: some predictors, and the coefficients unless prior noise dilutes them."""
     predictors = posterior.rows[:: -(-len(posterior.rows) // _PREDICTORS)]
-    if posterior.coordinates.unseen is None:
+    if posterior.coordinates.null_space is None:
         predictors = np.vstack([predictors, posterior.coordinates.basis])
     sizes = np.abs(predictors).max(axis=1)
     return predictors[sizes > 0] / sizes[sizes > 0, None]

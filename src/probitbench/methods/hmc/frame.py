@@ -95,8 +95,8 @@ class Frame:
     def coordinates(self) -> Coordinates:
         """From d straight to beta, which saves a product for each draw."""
         own = self.posterior.coordinates
-        unseen = own.unseen and replace(own.unseen, to_seen=own.unseen.to_seen @ self.root)
-        return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, unseen=unseen)
+        null_space = own.null_space and replace(own.null_space, to_seen=own.null_space.to_seen @ self.root)
+        return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, null_space=null_space)
 
     def residuals(self, tiles: Array) -> Array:
         """r at each point, as tiles x 32."""

@@ -80,9 +80,9 @@ class _Moments:
         """Of each pair of these coefficients, given the direction."""
         basis = self.coordinates.basis
         loadings = basis[used]
-        if self.coordinates.unseen is not None:
+        if self.coordinates.null_space is not None:
             picks = np.equal.outer(used, np.arange(len(basis))).astype(float)
-            loadings = np.hstack([loadings, self.coordinates.unseen.part_of(picks)])
+            loadings = np.hstack([loadings, self.coordinates.null_space.part_of(picks)])
         return {(j, k): loadings[a] @ loadings[b] for a, j in enumerate(used) for b, k in enumerate(used)}
 
     @cached_property
