@@ -15,9 +15,10 @@ from probitbench.cli import main as cli_main
 from probitbench.datasets import packaged
 from probitbench.errors import InputError
 from probitbench.library import catalogue
-from probitbench.library.digest import digest, weighted_sums
+from probitbench.library.digest import digested_arrays, entry_digest
 from probitbench.library.entries import ENTRIES
 from probitbench.library.entry import Difficulty
+from probitbench.model.digest import weighted_sum
 from probitbench.model.prior import Gaussian
 
 loaded = cache(catalogue.load_problem)
@@ -58,7 +59,7 @@ def test_an_entry_is_true_of_its_data(entry):
     assert problem.names[0] == "Intercept"
     assert (problem.prior is None) == (entry.prior == "flat")
     # No sum lies so near a boundary of rounding that another platform's last bits could carry it over.
-    assert all(abs(total * 1e6 % 1 - 0.5) > 1e-3 for total in weighted_sums(problem).values())
+    assert all(abs(weighted_sum(array) * 1e6 % 1 - 0.5) > 1e-3 for array in digested_arrays(problem).values())
 
 
 def test_the_whole_pima_data_are_the_two_halves_in_order():
@@ -95,7 +96,7 @@ def test_listing_loads_no_data():
 def test_the_digest_ignores_last_bits(name):
     problem = loaded(name)
     noise = 1 + 2.0**-52 * np.random.default_rng(0).integers(-4, 5, problem.X.shape)
-    assert digest(replace(problem, X=problem.X * noise)) == digest(problem)
+    assert entry_digest(replace(problem, X=problem.X * noise)) == entry_digest(problem)
 
 
 def test_the_digest_notices_any_change_to_the_posterior():
@@ -114,7 +115,7 @@ def test_the_digest_notices_any_change_to_the_posterior():
         replace(problem, prior=Gaussian(0.01, sd=1)),
         problem.take(np.arange(25)[::-1]),
     ]
-    assert len(set(map(digest, changed))) == len(changed)
+    assert len(set(map(entry_digest, changed))) == len(changed)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,12 @@ def kish(weights: Array) -> float:
 
 
 def collapsed(ess: float, draws: int) -> bool:
-    """Whether weighted draws are worth too few to trust: under 100, and under a tenth of their number."""
+    """Return whether importance weights have collapsed. This is the one rule for that word in the whole package.
+
+    They have collapsed when the effective sample size of `draws` weighted draws is under 100, and also under a tenth of
+    their number. The second condition spares a short run whose weights are even. Estimates from collapsed weights rest
+    on a few draws, and their standard errors cannot be trusted.
+    """
     return ess < min(100, draws / 10)
 
 

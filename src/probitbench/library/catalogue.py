@@ -9,7 +9,7 @@ import numpy as np
 
 from probitbench.datasets.dataset import Dataset
 from probitbench.errors import InputError, nearest
-from probitbench.library.digest import digest
+from probitbench.library.digest import entry_digest
 from probitbench.library.entries import ENTRIES
 from probitbench.library.entry import Entry
 from probitbench.model.problem import Problem, make_problem
@@ -74,7 +74,7 @@ def load_problem(name: str) -> Problem:
         problem = build_problem(wanted)
     except InputError as error:
         raise _changed(wanted, f"they cannot be read: {str(error).rstrip('.')}") from error
-    if (found := digest(problem)) != wanted.digest:
+    if (found := entry_digest(problem)) != wanted.digest:
         raise _changed(wanted, f"they are {problem.n} x {problem.p} with digest {found}")
     return problem
 

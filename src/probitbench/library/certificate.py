@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from probitbench.library import catalogue
+from probitbench.scoring.intervals import bonferroni_limit
 from probitbench.scoring.reference.certify import make_reference
 from probitbench.scoring.reference.sampler import STREAMS
 from probitbench.scoring.reference.value import Reference
 
 SHIPPED_SEED = 0
 CHECK_SHARE = 0.1  # of the worth that a reference must have, the share that its check must have
-_FALSE_ALARMS = 1e-3  # the chance that two sound references are said to disagree
 _ROUNDING = 1e-8  # in sd: a coefficient that the data never touch has no Monte Carlo error
 
 
@@ -56,4 +55,4 @@ def agreement(one: Reference, other: Reference) -> Agreement:
         error = np.hypot(one.log_evidence_se or 0, other.log_evidence_se or 0) + _ROUNDING
         z.append(np.array([(one.log_evidence - other.log_evidence) / error]))
     sizes = np.abs(np.concatenate(z))
-    return Agreement(float(sizes.max()), float(-stdtrit(STREAMS - 1, _FALSE_ALARMS / (2 * len(sizes)))))
+    return Agreement(float(sizes.max()), bonferroni_limit(STREAMS - 1, len(sizes)))

@@ -1,8 +1,8 @@
-"""A digest of a problem that is the same on every platform, and changes when the data or the prior do.
+"""The digest under which the library's problems were released. For any other purpose, use `model/digest.py`.
 
-A hash of the bytes would not serve, since a logarithm or a column's mean may differ in its last bit from one machine
-to another. Rounding each number first would not either: among a million numbers, one will lie on a boundary. So each
-array is first reduced to one weighted sum, and only those few sums are rounded.
+It cannot be replaced by `problem_digest`, because its values are published: each stands in its entry, in the name of
+its shipped reference, and in every reference.json that a user has exported. It reads only the diagonal of the prior's
+precision, which is enough for the priors that an entry can have.
 """
 
 import hashlib
@@ -10,36 +10,24 @@ import hashlib
 import numpy as np
 
 from probitbench.model.arrays import Array
+from probitbench.model.digest import DECIMALS, data_arrays, rounded_sum
+from probitbench.model.digest import weighted_sum as weighted_sum
 from probitbench.model.problem import Problem
 
-_DECIMALS = 6  # last-bit differences move a sum by about 1e-12; a changed digit in one cell, by far more than 1e-6
 _LENGTH = 12  # hexadecimal digits
 
 
-def digest(problem: Problem) -> str:
-    """Of the data in their order, and of the prior's means and precisions. The names are left out."""
-    sums = {name: round(total, _DECIMALS) + 0.0 for name, total in weighted_sums(problem).items()}  # -0.0 becomes 0.0
-    text = " ".join(f"{name}={total:.{_DECIMALS}f}" for name, total in sums.items())
+def entry_digest(problem: Problem) -> str:
+    """Return the digest that the `digest` field of this problem's entry must hold."""
+    text = " ".join(f"{name}={rounded_sum(array):.{DECIMALS}f}" for name, array in digested_arrays(problem).items())
     return hashlib.sha256(f"{problem.n}x{problem.p} {text}".encode()).hexdigest()[:_LENGTH]
 
 
-def weighted_sums(problem: Problem) -> dict[str, float]:
-    """One number for each array that the problem has."""
-    arrays = {"X": problem.X, "y": problem.y, "trials": problem.trials, "offset": problem.offset}
+def digested_arrays(problem: Problem) -> dict[str, Array]:
+    """Return the data, and the prior's means and precisions, under the names that enter the digest."""
+    arrays = {name: array for name, array in data_arrays(problem).items() if array is not None}
     if problem.prior is not None:
+        sd = problem.independent_prior_sd
         arrays["prior mean"] = problem.prior_mean
-        arrays["prior precision"] = _precision_diagonal(problem)
-    return {name: weighted_sum(values) for name, values in arrays.items() if values is not None}
-
-
-def _precision_diagonal(problem: Problem) -> Array:
-    """For independent coefficients it is found without the p x p matrix."""
-    sd = problem.independent_prior_sd
-    return np.diag(problem.prior_precision) if sd is None else sd**-2
-
-
-def weighted_sum(values: Array) -> float:
-    """arcsinh keeps a column of millions from drowning the others. NumPy promises never to change RandomState."""
-    weights = np.random.RandomState(0).uniform(1, 2, values.shape)
-    weights *= np.random.RandomState(1).choice([-1, 1], values.shape)
-    return float(np.sum(weights * np.arcsinh(values)))
+        arrays["prior precision"] = np.diag(problem.prior_precision) if sd is None else sd**-2
+    return arrays

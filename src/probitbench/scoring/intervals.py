@@ -1,6 +1,7 @@
 """95% intervals for positive means, on the log scale, where their errors are nearest to symmetric."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
@@ -9,6 +10,7 @@ from probitbench.model.arrays import Array
 from probitbench.scoring.averages import standard_error
 
 _UPPER = 0.975
+_FALSE_ALARMS = 1e-3
 Z = float(ndtri(_UPPER))
 _LEAST_T_FREEDOM = 4  # with fewer replicates t is uselessly wide, and the chi-squared interval covers
 _WIDEST = 100.0  # on the log scale; it keeps the ends finite
@@ -33,11 +35,24 @@ class Measure:
         return Measure(self.value / other.value, np.hypot(self.below, other.above), np.hypot(self.above, other.below))
 
 
+def t_half_width(error: Any, freedom: Any) -> Any:
+    """Return half the width of the 95% t interval for this standard error, on so many degrees of freedom.
+
+    Either argument may be a number, an array or a pandas column. With no degrees of freedom the result is NaN.
+    """
+    return stdtrit(freedom, _UPPER) * error
+
+
+def bonferroni_limit(freedom: int, tests: int) -> float:
+    """Return the size that the largest of so many t statistics passes by chance at most one time in 1,000."""
+    return float(-stdtrit(freedom, _FALSE_ALARMS / (2 * tests)))
+
+
 def mean_of(values: Array, least_freedom: int = 1) -> Measure:
     """A t interval. One value gives an interval of no width."""
     mean = float(values.mean())
-    reach = _t_reach(values / mean, least_freedom) if mean > 0 else 0.0
-    return Measure(mean, reach, reach)
+    half_width = _half_width_of_mean(values / mean, least_freedom) if mean > 0 else 0.0
+    return Measure(mean, half_width, half_width)
 
 
 def mean_of_squares(squares: Array, freedom: float, noise_share: float) -> Measure:
@@ -57,11 +72,11 @@ def mean_of_squares(squares: Array, freedom: float, noise_share: float) -> Measu
 
 def ratio_interval(numerators: Array, denominators: Array) -> tuple[float, float]:
     """For the ratio of the means of paired positive values."""
-    reach = _t_reach(numerators / numerators.mean() - denominators / denominators.mean())
-    return Measure(numerators.mean() / denominators.mean(), reach, reach).ends
+    half_width = _half_width_of_mean(numerators / numerators.mean() - denominators / denominators.mean())
+    return Measure(numerators.mean() / denominators.mean(), half_width, half_width).ends
 
 
-def _t_reach(values: Array, least_freedom: int = 1) -> float:
+def _half_width_of_mean(values: Array, least_freedom: int = 1) -> float:
     if len(values) == 1:
         return 0.0
-    return float(stdtrit(max(len(values) - 1, least_freedom), _UPPER) * standard_error(values))
+    return float(t_half_width(standard_error(values), max(len(values) - 1, least_freedom)))

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from probitbench.model.arrays import Array
+from probitbench.scoring.intervals import bonferroni_limit
 from probitbench.scoring.reference.value import Precision
 from probitbench.scoring.scores import ScoredFit
 from probitbench.scoring.strict import GROUPS, joined
 
-_FALSE_ALARMS = 1e-3  # of each test
 _MATERIAL_ERROR = 0.02  # in posterior sd: twice the noise of 10,000 independent draws
 _MATERIAL_SHARE = 0.25  # of the whole squared error
 _MIXING_NOISE = 1e-3  # batches that agree this well show no slow mixing
@@ -161,7 +160,7 @@ def _significant(error: SharedError, batch_noise: float, precision: Precision) -
         return True
     if error.replicates < 2:
         return False
-    limit = stdtrit(error.replicates - 1, _FALSE_ALARMS / (2 * error.tests)) ** 2
+    limit = bonferroni_limit(error.replicates - 1, error.tests) ** 2
     return bool(beyond_reference > limit * max(error.noise, _LEAST_NOISE * batch_noise))
 
 

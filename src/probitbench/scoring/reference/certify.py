@@ -7,12 +7,12 @@ our compiled samplers. docs/scoring.md says which serves where.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import stdtrit
 
 from probitbench.errors import NotApplicableError
 from probitbench.methods.fitting import one_blas_thread
 from probitbench.model.problem import Problem
 from probitbench.model.roots import DiagonalRoot
+from probitbench.scoring.intervals import bonferroni_limit
 from probitbench.scoring.reference.compiled import Compiled
 from probitbench.scoring.reference.hamiltonian import SplitHamiltonian
 from probitbench.scoring.reference.latent import LatentGibbs, LatentModel
@@ -41,7 +41,6 @@ _MOST_PILOT_DRAWS = 1024 * STREAMS
 _LATENT_TRIALS_PER_COLUMN = 2
 _GIBBS_TRIALS_PER_COLUMN = 1.25
 _BURN_IN_DRAWS = 30  # thinned by half a memory, so fifteen memories
-_FALSE_ALARMS = 1e-3
 _ROUNDING = 1e-8  # in sd: a coefficient that the data never touch has no Monte Carlo error
 
 
@@ -216,7 +215,7 @@ def _agreement(best: Estimates, other: Estimates) -> tuple[float, bool]:
     """The largest gap in standard errors, and whether it is within a Bonferroni limit."""
     gaps = best.yardstick.scaled(other.yardstick.averages - best.yardstick.averages)
     z = np.abs(gaps) / (np.hypot(best.errors, other.errors) + _ROUNDING)
-    return float(z.max()), bool(z.max() < -stdtrit(STREAMS - 1, _FALSE_ALARMS / (2 * z.size)))
+    return float(z.max()), bool(z.max() < bonferroni_limit(STREAMS - 1, z.size))
 
 
 def _shape(target: Target, tally: Tally) -> Shape:

@@ -15,6 +15,7 @@ import numpy as np
 
 from probitbench.errors import InputError
 from probitbench.model.arrays import Array
+from probitbench.model.digest import data_arrays, prior_arrays
 from probitbench.model.problem import Problem
 from probitbench.model.roots import DiagonalRoot
 from probitbench.scoring.functions import MASSES, Functions, directions_of
@@ -28,14 +29,13 @@ _SINGLE_PRECISION_SPREAD = 1e-3  # axes rounded to 7 digits whiten a spread this
 
 
 def reference_key(problem: Problem) -> str:
-    """A digest of all that fixes the posterior and the tested rows, and of ALGORITHM. Names play no part."""
-    parts = [problem.X, problem.y, problem.trials, problem.offset]
-    if problem.prior is not None:
-        parts += [problem.prior_mean, *vars(problem.prior.factor(problem.p)).values()]
+    """Return the name under which a run stores this problem's reference, which also seeds that reference.
+
+    It hashes the exact bytes of the arrays behind `problem_digest`, and ALGORITHM. It cannot be replaced by that
+    digest: references that released versions stored would not be found, and every new one would get another seed.
+    """
     digest = hashlib.sha256(f"algorithm {ALGORITHM}".encode())
-    if problem.law.kind not in ("flat", "gaussian"):  # those two differ in their parts, and stored keys name neither
-        digest.update(repr(problem.law).encode())
-    for part in parts:
+    for part in [*data_arrays(problem).values(), *prior_arrays(problem)]:
         values = np.ascontiguousarray([] if part is None else part, dtype="<f8")
         digest.update(str(values.shape).encode())
         digest.update(values.data)
