@@ -28,13 +28,17 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - collapse.md
-  - glossary.md
-  - Tutorials:
+  - For users:
       - tutorials/dose-response.md
       - tutorials/score-your-sampler.md
       - tutorials/figure-in-a-paper.md
-  - Fitting: [fitting.md, data.md, methods.md, auto.md, api.md]
-  - Benchmarking: [baseline.md, library.md, adding-a-method.md, config.md, scenarios.md, scoring.md, budgets.md, results.md, clusters.md]
-  - Background: [radial.md, hmc.md, errata.md, speed.md]
+      - fitting.md
+      - data.md
+      - baseline.md
+      - adding-a-method.md
+      - scenarios.md
+      - clusters.md
+      - scope.md
+  - Reference: [glossary.md, methods.md, library.md, config.md, results.md, api.md, speed.md]
+  - Methodology: [scoring.md, budgets.md, validation.md, collapse.md, errata.md, auto.md, radial.md, hmc.md]
   - For maintainers: [architecture.md]
