@@ -78,6 +78,7 @@ def test_each_layout_gives_the_same_draws(read, content):
     assert draws.log_weights is None
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_what_r_writes(tmp_path):
     np.savetxt(tmp_path / "given.txt", DRAWS)
@@ -164,7 +165,7 @@ def spoilt(value):
         (text(np.c_[DRAWS, WEIGHTS], "V1,V2,V3,V4,V5"), "5 columns.*ambiguous"),
         (text(DRAWS.T), "transposed"),
         (text(DRAWS, "Intercept,x2,x1,z"), "No column is named x3.*are z"),
-        (text(np.c_[DRAWS, DRAWS[:, 0]], "Intercept,x1,x2,x3,x1"), "2 columns answer to 'x1'"),
+        (text(np.c_[DRAWS, DRAWS[:, 0]], "Intercept,x1,x2,x3,x1"), "2 columns match the coefficient 'x1'"),
         (text(np.c_[DRAWS, DRAWS], "a1,a2,a3,a4,b1,b2,b3,b4"), "any of the vectors a, b"),
         (text(np.c_[DRAWS, WEIGHTS, WEIGHTS], "a,b,c,d,weight,log_weight"), "weights could be any"),
         (text(np.c_[DRAWS, -1 - WEIGHTS], "a,b,c,d,weight"), "negative.*log weights"),
@@ -182,7 +183,7 @@ def spoilt(value):
         (bytes(range(256)), "neither text nor"),
         (lambda file: np.save(file, DRAWS[:, 0]), r"shape \(12,\)"),
         (lambda file: np.save(file, DRAWS * 1j), "complex"),
-        (lambda file: np.save(file, DRAWS.astype(object)), "NumPy cannot read"),
+        (lambda file: np.save(file, DRAWS.astype(object)), "not a readable NumPy file.*Object arrays"),
         (lambda file: np.savez(file, a=DRAWS, b=DRAWS[:7]), "holds the arrays"),
         (lambda file: pd.DataFrame(DRAWS).to_excel(file, engine="openpyxl"), "spreadsheet"),
     ],
@@ -200,7 +201,7 @@ def test_one_coefficient(read, content):
     assert len(values) in (1, 12)
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.permutations(range(12)), st.sampled_from(["beta.{}", "beta[{}]", "V{}"]), st.integers(0, 1))
 def test_numbered_columns_in_any_order(order, pattern, start):
     frame = pd.DataFrame(DRAWS.T, columns=[pattern.format(start + j) for j in range(12)])

@@ -247,6 +247,7 @@ def test_refusals_name_the_cause(source, message):
         read_draws(source, NAMES)
 
 
+@pytest.mark.slow
 def test_our_own_export_to_arviz_scores_as_the_fit_does(tmp_path):
     pytest.importorskip("arviz")
     problem = pb.load_problem("spector")
@@ -255,3 +256,48 @@ def test_our_own_export_to_arviz_scores_as_the_fit_does(tmp_path):
     exported.to_netcdf(str(tmp_path / "fit.nc"))
     expected = pb.score("spector", fit.draws[:, ::-1]).groups
     assert pb.score("spector", exported).groups == pb.score("spector", tmp_path / "fit.nc").groups == expected
+
+
+UNEQUAL = np.split(DRAWS, [7, 17])
+UNEQUAL_LOGS = np.split(LOGS, [7, 17])
+UNEQUAL_CHAINS = {
+    "list": UNEQUAL,
+    "nested lists": [chain.tolist() for chain in UNEQUAL],
+    "array of objects": np.array(UNEQUAL, dtype=object),
+    "tables": [MIXED[:7], FRAME[7:]],
+    "estimate": pb.Estimate(draws=UNEQUAL),
+    "dict with a table": {"draws": UNEQUAL, "seed": 1},
+    "dict of variables": {"alpha": [chain[:, 0] for chain in UNEQUAL], "beta": [chain[:, 1:] for chain in UNEQUAL]},
+}
+
+
+@pytest.mark.parametrize("kind", UNEQUAL_CHAINS)
+def test_chains_of_unequal_length_are_joined_for_score_and_for_the_pipeline(kind, monkeypatch):
+    assert_read(UNEQUAL_CHAINS[kind])
+    assert np.array_equal(as_estimate(UNEQUAL_CHAINS[kind], NAMES).draws, DRAWS)
+    monkeypatch.setattr("probitbench.library.catalogue.coefficient_names", lambda _: NAMES)
+    run = UNEQUAL_CHAINS[kind]
+    given = [run] if isinstance(run, list) else run  # to `score`, the items of the outermost list are replicates
+    assert pb.score("spector", given).groups == pb.score("spector", DRAWS).groups
+
+
+def test_the_weights_of_unequal_chains_are_joined_too():
+    assert_read({"draws": UNEQUAL, "logw": UNEQUAL_LOGS}, log_weights=LOGS)
+    assert_read(pb.Estimate(draws=UNEQUAL, log_weights=UNEQUAL_LOGS, weighted=True), log_weights=LOGS)
+    assert_read(UNEQUAL, weights=[np.exp(logs) for logs in UNEQUAL_LOGS], log_weights=LOGS)
+
+
+def test_unequal_chains_of_one_coefficient():
+    chains = [chain[:, 0] for chain in UNEQUAL]
+    assert np.array_equal(read_draws(chains, NAMES[:1]).values, DRAWS[:, :1])
+
+
+@pytest.mark.parametrize("source", [[DRAWS[:7], DRAWS[7:, :3]], [[1.0, 2, 3, 4], [1.0, 2]]])
+def test_draws_of_unequal_width_are_not_joined(source):
+    with pytest.raises(InputError, match=r"differ in length\. Give 4 values"):
+        read_draws(source, NAMES)
+
+
+def test_labelled_chains_must_have_the_same_columns():
+    with pytest.raises(InputError, match="differ in their columns"):
+        read_draws([FRAME, FRAME.rename(columns={"age": "sex"})], NAMES)

@@ -5,10 +5,12 @@ import lzma
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 import xarray
 
@@ -102,6 +104,7 @@ def run_r(package, script, folder):
     subprocess.run(["Rscript", "-e", f"library({package})", "-e", script], cwd=folder, check=True, capture_output=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", R_OBJECTS)
 def test_what_r_saves(tmp_path, package):
     np.savetxt(tmp_path / "given.txt", DRAWS[:, ::-1])
@@ -119,6 +122,7 @@ def test_what_r_saves(tmp_path, package):
         np.testing.assert_allclose(read_draws(path, NAMES).values, DRAWS, rtol=1e-14, err_msg=path.name)
 
 
+@pytest.mark.slow
 def test_a_long_sequence_in_r_is_refused_before_it_is_expanded(tmp_path):
     run_r("base", "saveRDS(data.frame(a = 1:1e9), 'long.rds')", tmp_path)
     with pytest.raises(InputError, match="1,000,000,000 rows"):
@@ -154,3 +158,65 @@ def test_a_small_gzip_of_too_many_rows_gets_one_line_under_a_cap_on_memory(tmp_p
     command = [*capped, "-m", "probitbench.cli", "score", "spector", tmp_path / "draws.gz"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and f"{unit} or more" in done.stderr
+
+
+def stan_output(method, rows):
+    settings = f"# stan_version_major = 2\n# model = probit\n# method = {method}\n"
+    values = pd.DataFrame(np.c_[np.zeros(len(rows)), rows]).to_csv(header=False, index=False)
+    return settings + "lp__,alpha,beta.1,beta.2\n# eta = 1\n" + values
+
+
+@pytest.mark.parametrize("method", ["optimize", "diagnose", "log_prob"])
+@pytest.mark.parametrize("rows", [1, 40])
+def test_a_method_of_stan_that_makes_no_draws_is_refused(tmp_path, method, rows):
+    (tmp_path / "output.csv").write_text(stan_output(method, DRAWS[:rows]))
+    with pytest.raises(InputError, match=f"method was {method}.*method=sample"):
+        read_draws(tmp_path / "output.csv", NAMES)
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_the_mean_that_variational_inference_writes_first_is_not_a_draw(tmp_path, files):
+    parts = [stan_output("variational", np.r_[[part.mean(axis=0)], part]) for part in np.split(DRAWS, files)]
+    (tmp_path / "output.csv").write_text("".join(parts))
+    draws = read_draws(tmp_path / "output.csv", NAMES)
+    assert np.array_equal(draws.values, DRAWS)
+    assert "first row is the mean" in " ".join(draws.notes)
+
+
+@pytest.mark.parametrize(
+    ("method", "is_approximate"),
+    [("sample (Default)", False), ("generate_quantities", False), ("laplace", True), ("pathfinder", True)],
+)
+def test_the_other_methods_of_stan_keep_every_row(tmp_path, method, is_approximate):
+    (tmp_path / "output.csv").write_text(stan_output(method, DRAWS))
+    draws = read_draws(tmp_path / "output.csv", NAMES)
+    assert np.array_equal(draws.values, DRAWS)
+    assert ("approximation" in " ".join(draws.notes)) == is_approximate
+
+
+@pytest.mark.parametrize("method", ["gibbs", "variational"])
+def test_a_comment_on_the_method_in_a_file_that_stan_did_not_write_loses_no_row(tmp_path, method):
+    (tmp_path / "mine.csv").write_text(f"# method = {method}\n" + FRAME.to_csv(index=False))
+    assert np.array_equal(read_draws(tmp_path / "mine.csv", NAMES).values, DRAWS)
+
+
+@pytest.mark.parametrize("inside", ["zarr.json", ".zgroup", "chain1.csv"])
+def test_a_folder_is_refused_with_what_to_save_instead(tmp_path, inside):
+    (tmp_path / inside).write_text("{}")
+    with pytest.raises(InputError, match=r"is a folder.*to_netcdf.*name those files"):
+        read_draws(tmp_path, NAMES)
+
+
+def test_a_missing_file_is_answered_with_the_nearest_name(tmp_path):
+    FRAME.to_csv(tmp_path / "draws.csv")
+    with pytest.raises(InputError, match=r"There is no file.*Did you mean 'draws.csv'"):
+        read_draws(tmp_path / "draw.csv", NAMES)
+
+
+def test_draws_may_be_compressed_in_the_same_ways_as_data(tmp_path):
+    content = FRAME.to_csv(index=False).encode()
+    (tmp_path / "draws.zst").write_bytes(pyarrow.compress(content, "zstd", asbytes=True))
+    with zipfile.ZipFile(tmp_path / "draws.zip", "w") as archive:
+        archive.writestr("draws.csv", content)
+    for name in ("draws.zst", "draws.zip"):
+        assert np.array_equal(read_draws(tmp_path / name, NAMES).values, DRAWS)

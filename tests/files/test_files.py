@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute
 import pytest
 
 import probitbench as pb
 from probitbench import limits
+from probitbench.files.columns import _WITH_UNIT
 
 FRAME = pd.DataFrame(
     {
@@ -177,3 +179,58 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         handle.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(pb.InputError, match="the limit is"):
         pb.load(path, FORMULA)
+
+
+REMARKS = {
+    "two lines": "rang twice\nat 10, 11, and 12",
+    "a line like a row": "copied:\n1,2.5,Metz,none",
+    "very long": ", word" * 30_000,
+    "quotation marks": 'said "no", twice',
+    "a final backslash": "C:\\trial\\",
+    "escaped JSON": '{"note": "said \\"no\\", twice"}',
+}
+
+
+@pytest.mark.parametrize("kind", REMARKS)
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+def test_a_quoted_cell_may_hold_anything(load, kind, delimiter):
+    frame = FRAME.assign(remark=["none", REMARKS[kind], *["none"] * 4])
+    content = frame.to_csv(index=False, sep=delimiter, quoting=2)
+    assert_clean(load(content))
+    found = load(content, "y ~ 0 + C(remark)", keep_labels=True)
+    assert f"C(remark)[{REMARKS[kind]}]" in found.names
+
+
+@pytest.mark.parametrize("remark", ['said "no", twice', '5" tall', 'is 5"', '"', 'a", b', 'C:\\dir "x"'])
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+def test_the_escaped_quotation_marks_of_write_table(load, remark, delimiter):
+    frame = FRAME.assign(remark=["none", "REMARK", *["none"] * 4])[["y", "remark", "dose", "town"]]
+    content = frame.to_csv(index=False, sep=delimiter, quoting=2).replace("REMARK", remark.replace('"', '\\"'))
+    assert_clean(load(content))
+    assert f"C(remark)[{remark}]" in load(content, "y ~ 0 + C(remark)").names
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+@pytest.mark.parametrize("ending", ["", "\n"])
+def test_a_quotation_mark_in_an_unused_column_cannot_swallow_the_later_rows(load, delimiter, ending):
+    content = CLEAN.replace("4.0,Metz", '4.0,"Metz').replace(",", delimiter).rstrip() + ending
+    with pytest.raises(pb.InputError, match="Row 5 has a quotation mark that is never closed"):
+        load(content, "y ~ dose")
+
+
+@pytest.mark.parametrize(("delimiter", "other"), [(",", ";"), (",", "|"), (",", "\t"), (";", ","), ("|", ";")])
+def test_another_delimiter_once_in_every_line_is_part_of_a_cell(load, delimiter, other):
+    frame = FRAME.assign(**{f"drug{other}route": f"aspirin{other}oral"})
+    assert_clean(load(frame.to_csv(index=False, sep=delimiter)))
+    words = frame.assign(y=frame["y"].map({0: "no", 1: "yes"})).drop(columns="dose")
+    np.testing.assert_array_equal(load(words.to_csv(index=False, sep=delimiter), "y ~ town").X, X[:, [0, 2, 3]])
+
+
+@pytest.mark.parametrize("labels", [["1.2.10", "1.3.11"], ["$5 a day", "$7 a day"], ["5% saline", "9% saline"]])
+def test_labels_that_only_begin_like_a_number_with_a_unit_stay_labels(load, labels):
+    assert load(FRAME.assign(v=labels * 3).to_csv(), "y ~ v").names[1] == f"v[T.{labels[1]}]"
+
+
+@pytest.mark.parametrize("text", ["1.2.10", "$5 a day", "up to 5%"])
+def test_the_pattern_for_units_can_be_anchored_as_older_versions_of_pandas_do(text):
+    assert not pyarrow.compute.match_substring_regex(text, f"^{_WITH_UNIT}$").as_py()

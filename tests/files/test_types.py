@@ -132,6 +132,7 @@ def test_stored_categories_keep_their_order_even_if_they_are_numbers():
     assert pb.load(frame, "y ~ k").names[1:] == ("k[T.3]", "k[T.2]", "k[T.1]")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_files_that_r_wrote(tmp_path):
     script = """

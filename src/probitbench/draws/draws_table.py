@@ -1,8 +1,9 @@
-"""The form that every source of draws is given before any column is taken for a coefficient."""
+"""Define the table into which every source of draws is converted, and the limits on the size of a file of draws."""
 
 import ast
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from probitbench.draws.names import shortlist
 from probitbench.errors import InputError
 from probitbench.model.arrays import Array, finite_array
 
+NO_DRAWS = "There are no draws. Save a row for each draw."
 _ARVIZ_GROUP = re.compile(
     r"(warmup_|unconstrained_)?(posterior|prior|sample_stats|log_likelihood|log_prior)(_predictive|_prior)?"
 )
@@ -29,26 +31,28 @@ class DrawsTable:
     """
 
     cells: pd.DataFrame
-    labels: dict[int, str | None]  # of each column that is still in use; None where the source gives it no name
-    log_weights: Array | None = None  # that came beside the columns
+    labels: dict[int, str | None]  # for each column that is still in use; None if the source gives it no name
+    log_weights: Array | None = None  # weights that were given separately, and not as a column
     notes: tuple[str, ...] = ()
     row_word: str = "Draw"  # what a message calls a row
 
     def noting(self, *notes: str) -> Self:
-        """The same table with more notes."""
+        """Return the same table with more notes."""
         return replace(self, notes=(*self.notes, *notes))
 
 
 def make_table(cells: pd.DataFrame, header: Iterable[Any] | None) -> DrawsTable:
-    """A table of these cells, under a heading for each column or under none. Their own labels are ignored."""
+    """Return a table of these cells, with the labels in `header` in place of their own. None gives no labels.
+
+    If the headings name groups of ArviZ, only the columns of the group posterior stay in use.
+    """
     cells = cells.set_axis(range(cells.shape[1]), axis=1).set_axis(range(1, len(cells) + 1))
     if header is None:
         return DrawsTable(cells, dict.fromkeys(cells.columns))
     labels: dict[int, str | None] = {}
     other_groups = {}
     for column, heading in enumerate(header):
-        is_tuple = isinstance(heading, str) and _TUPLE.fullmatch(heading)
-        parts = _parts(heading) if is_tuple or isinstance(heading, tuple) else [heading]
+        parts = _parts(heading)
         if len(parts) > 1 and _ARVIZ_GROUP.fullmatch(str(parts[0])):
             group, *parts = parts
             if group != "posterior":
@@ -59,17 +63,18 @@ def make_table(cells: pd.DataFrame, header: Iterable[Any] | None) -> DrawsTable:
     return table.noting(f"These groups were left out: {shortlist(other_groups)}.") if other_groups else table
 
 
-def _parts(heading: str | tuple[Any, ...]) -> list[Any]:
-    """The parts of a heading of several levels, which a CSV file holds as the text of a tuple."""
-    try:
-        parts = ast.literal_eval(heading) if isinstance(heading, str) else heading
-    except (ValueError, SyntaxError):
+def _parts(heading: Any) -> list[Any]:
+    """Return the levels of a heading. A CSV file stores a heading of several levels as the text of a tuple."""
+    if isinstance(heading, str) and _TUPLE.fullmatch(heading):
+        with suppress(ValueError, SyntaxError):
+            heading = ast.literal_eval(heading)
+    if not isinstance(heading, tuple):
         return [heading]
-    return [part for part in parts if part != ""] or [""]
+    return [part for part in heading if part != ""] or [""]
 
 
 def _label(parts: Sequence[Any]) -> str:
-    """One label for a heading's parts. ArviZ's ('beta[0]', 'age') gives beta[age], and so does ('beta', 'age')."""
+    """Join a heading's levels into one label. ArviZ's ('beta[0]', 'age') and ('beta', 'age') both give beta[age]."""
     variable, *coordinates = map(str, parts)
     if not coordinates:
         return variable
@@ -77,7 +82,7 @@ def _label(parts: Sequence[Any]) -> str:
 
 
 def with_weights(table: DrawsTable, weights: Any, *, log: bool = False) -> DrawsTable:
-    """The table with these weights, which need not sum to 1. An array of several axes is read row by row."""
+    """Return the table with these weights, which need not sum to 1. An array of several axes is read row by row."""
     if table.log_weights is not None:
         raise InputError("The draws already have a column of weights. Give the weights once.")
     if log:
@@ -98,8 +103,8 @@ def with_weights(table: DrawsTable, weights: Any, *, log: bool = False) -> Draws
         return replace(table, log_weights=np.log(weights))
 
 
-def check_file_size(*, size: int = 0, rows: int = 0, columns: int = 0, values: int = 0) -> None:
-    """Refuse a file of draws that is past a limit. `size` is in bytes, once unpacked."""
+def check_file_size(size: int = 0, *, rows: int = 0, columns: int = 0, values: int = 0) -> None:
+    """Refuse a file of draws that exceeds a limit. `size` is its number of bytes after unpacking."""
     for count, limit, unit in (
         (size, limits.DRAWS_FILE_BYTES, "bytes"),
         (rows, limits.DRAWS_FILE_ROWS, "rows"),
@@ -114,7 +119,7 @@ def check_file_size(*, size: int = 0, rows: int = 0, columns: int = 0, values: i
 
 
 def check_file_arrays(shapes: Iterable[tuple[int, ...]]) -> None:
-    """Refuse a file whose arrays, of these shapes, are past a limit. An array's last axis counts as its columns."""
+    """Refuse a file whose arrays, of these shapes, exceed a limit. An array's last axis counts as its columns."""
     values = 0
     for shape in shapes:
         size = int(np.prod(shape, dtype=object))

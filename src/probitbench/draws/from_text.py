@@ -1,72 +1,54 @@
-"""Read draws from delimited text, as people and programs save it: CSV, CmdStan's output, and CODA's from JAGS."""
+"""Read draws from delimited text: CSV, the output of CmdStan, and the CODA files of JAGS.
+
+Lines are held in pandas Series whose index is the line number, counted from 1, so that messages can name a line.
+"""
 
 import io
 import re
-import warnings
-from bisect import bisect
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from probitbench import limits
-from probitbench.draws.draws_table import DrawsTable, check_file_size, make_table
+from probitbench.draws.draws_table import NO_DRAWS, DrawsTable, check_file_size, make_table
+from probitbench.draws.stan import without_stan_extras
 from probitbench.errors import InputError
-from probitbench.files.delimited import SPACE, decode, find_delimiter, read_rows
-from probitbench.model.arrays import Array
+from probitbench.files.containers import parsing, read_file
+from probitbench.files.delimited import DELIMITERS, SPACE, decode, find_delimiter, split_rows
 
 SAVE_AS = "Save the draws as CSV or .npy, with a row for each draw."
-_END_OF_WARM_UP = "# Adaptation terminated"  # Stan's mark; a chain's draws above it were made while it tuned
-_BETWEEN_CHAINS = re.compile(r"#\s*(Elapsed Time|stan_version_major)")  # in Stan's last and first comments
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #NUM! is a bad value, not a comment
-_VALUE = re.compile(r"[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)|na|", re.IGNORECASE)
-_LONG_NUMBER = re.compile(r"\d{50,}")  # which would slow the search for the delimiter
-_SNIFFED = 20  # lines, which are enough to tell the delimiter or to find a title
-_ROWS_A_BLOCK = 1000
+_VALUE = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)|na|", re.IGNORECASE)
+_LINES_SAMPLED = 20  # enough to find the delimiter, or to notice a title
 _LONGEST_LINE = 100 * limits.DRAWS_FILE_COLUMNS
-_DELIMITERS = ",;|\t"
-
-
-@dataclass
-class _Lines:
-    """The lines of a text, sorted by what they are. Lines are numbered from 1."""
-
-    rows: list[str] = field(default_factory=list)  # of the table, with its header
-    numbers: list[int] = field(default_factory=list)  # of those rows
-    comment: str = ""  # the last one above the table
-    warm_up_ends: list[int] = field(default_factory=list)
-    chain_breaks: list[int] = field(default_factory=list)
 
 
 def table_of_text(content: bytes) -> DrawsTable:
-    """The table in a text file, without its comments, its repeated headers and the warm-up that Stan marks."""
-    lines = _sorted_lines(content)
-    rows = lines.rows
-    if not rows:
-        raise InputError("There are no draws. Write a row for each draw.")
-    longest = max(rows, key=len)  # measured before any is split
-    check_file_size(columns=max(map(longest.count, _DELIMITERS)) or len(longest.split(maxsplit=2**20)))
+    """Return the table in a text file, without comments, repeated headers, and rows that Stan marks as not draws."""
+    rows, comments = _rows_and_comments(content)
+    longest = max(rows, key=len)  # it is measured before any row is split into cells
+    check_file_size(columns=max(map(longest.count, DELIMITERS)) or len(longest.split(maxsplit=2**20)))
     if len(longest) > _LONGEST_LINE:
         raise InputError(f"A line has {len(longest):,} characters, and the limit is {_LONGEST_LINE:,}. {SAVE_AS}")
-    sample = "\n".join(rows[-_SNIFFED:])
-    delimiter = find_delimiter(_LONG_NUMBER.sub("0", sample), None)
-    if all(row.endswith(delimiter) for row in rows):  # as a loop in C or Fortran writes them
-        rows[:] = (row[:-1] for row in rows)
+    delimiter = find_delimiter("\n".join(rows.tail(_LINES_SAMPLED)), None)
+    if all(row.endswith(delimiter) for row in rows):  # a loop in C or Fortran often writes them so
+        rows = rows.str[:-1]
     check_file_size(rows=len(rows) - 1, columns=len(_fields(longest, delimiter)))
 
-    header = _header(lines, delimiter)
-    numbers = np.array(lines.numbers)
-    is_header = np.array([header is not None and row == rows[0] for row in rows])
-    is_warm_up = _warm_up(lines, numbers, numbers[is_header].tolist()) & ~is_header
-    kept = np.flatnonzero(~is_header & ~is_warm_up)
-    if not len(kept):
-        raise InputError("There is a header, but no draws. Write a row for each draw.")
+    header = _header(rows, delimiter)
+    header_lines = rows.index[rows == rows.iloc[0]] if header else rows.index[:0]
+    draws, notes = without_stan_extras(rows.drop(header_lines), comments, header_lines, header or [])
+    if draws.empty:
+        raise InputError("There is a header, but no draws. Save a row for each draw.")
+    if len(header_lines) > 1:
+        notes.insert(0, f"The header comes {len(header_lines)} times, and the parts were read as chains of one run.")
 
-    cells = _cells([rows[place] for place in kept], numbers[kept], delimiter)
+    cells = _cells(draws, delimiter)
     width = cells.shape[1]
     if header is None:
-        header = _commented_header(lines.comment, delimiter, width)
+        header = _commented_header(comments.loc[: rows.index[0]], delimiter, width)
     elif len(header) == width - 1:  # R's write.table gives the row names no heading
         header = ["", *header]
     elif len(header) != width:
@@ -74,19 +56,17 @@ def table_of_text(content: bytes) -> DrawsTable:
             f"The first line has {len(header)} fields, but the draws have {width}. Start the file with one name for "
             "each column or with the first draw, and put # before any title."
         )
-    table = make_table(cells, header)
-    table = replace(table, cells=table.cells.set_axis(numbers[kept]), row_word="Line")
-    if is_header.sum() > 1:
-        table = table.noting(f"The header comes {is_header.sum()} times, and the parts were read as chains of one run.")
-    if is_warm_up.any():
-        table = table.noting(f"The {is_warm_up.sum():,} draws that Stan marks as warm-up were left out.")
-    return table
+    table = make_table(cells, header).noting(*notes)
+    return replace(table, cells=table.cells.set_axis(draws.index), row_word="Line")
 
 
 def table_of_coda(chain: DrawsTable, index: Path) -> DrawsTable:
-    """Widen a CODA chain, which lists one variable after another. Its index gives each one's first and last row."""
-    check_file_size(size=index.stat().st_size)
-    entries = [row.rsplit(maxsplit=2) for row in _sorted_lines(index.read_bytes()).rows]
+    """Return a CODA chain with a column for each variable.
+
+    The chain's file lists one variable after another, and the file `index` gives the first and last row of each.
+    """
+    rows, _ = _rows_and_comments(read_file(index, check_file_size))
+    entries = [row.rsplit(maxsplit=2) for row in rows]
     try:
         spans = [range(int(first) - 1, int(last)) for _, first, last in entries]
     except ValueError:
@@ -95,71 +75,44 @@ def table_of_coda(chain: DrawsTable, index: Path) -> DrawsTable:
         raise InputError(f"Its rows are not those that {index.name} lists. Monitor each node over the same iterations.")
     values = chain.cells[1].to_numpy()
     cells = pd.DataFrame({place: pd.Series(values[span.start : span.stop]) for place, span in enumerate(spans)})
-    table = make_table(cells, [entry[0] for entry in entries])
-    return table.noting(f"The variables were found by {index.name}.")
+    return make_table(cells, [entry[0] for entry in entries]).noting(f"The variables were named from {index.name}.")
 
 
-def _sorted_lines(content: bytes) -> _Lines:
+def _rows_and_comments(content: bytes) -> tuple[pd.Series, pd.Series]:
+    """Return the lines of the table, including its header, and the comment lines. Empty rows are left out."""
     check_file_size(rows=max(content.count(b"\n"), content.count(b"\r")) - 1)
     try:
-        text = decode(content, None)[0].replace("\r\n", "\n").replace("\r", "\n")
+        text = decode(content, None)[0].replace("\u2212", "-").replace("\r\n", "\n").replace("\r", "\n")
     except InputError:
         raise InputError(f"It is neither text nor a format that holds draws. {SAVE_AS}") from None
-    lines = _Lines()
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.strip(" \ufeff")
-        if line.startswith(_END_OF_WARM_UP):
-            lines.warm_up_ends.append(number)
-        elif line.startswith("#") and _COMMENT.match(line):
-            if _BETWEEN_CHAINS.match(line):
-                lines.chain_breaks.append(number)
-            if not lines.rows:
-                lines.comment = line.lstrip("# ")
-        elif line.strip(_DELIMITERS + '" ') and not line.startswith(("sep=", '"sep=')):
-            lines.rows.append(line)
-            lines.numbers.append(number)
-    return lines
+    lines = pd.Series(["", *text.split("\n")], dtype=object).str.strip(" \ufeff")
+    is_comment = lines.str.match(_COMMENT)
+    is_empty = lines.str.fullmatch(f'[{DELIMITERS}" ]*|"?sep=.*')  # Excel's line sep=; is not a row either
+    rows = lines[~is_comment & ~is_empty]
+    if rows.empty:
+        raise InputError(NO_DRAWS)
+    return rows, lines[is_comment]
 
 
-def _warm_up(lines: _Lines, numbers: Array, headers: list[int]) -> Array:
-    """Which rows lie between the start of a chain and Stan's mark. Files that were joined have a mark for each."""
-    starts = sorted([0, *headers, *lines.chain_breaks])
-    is_warm_up = np.zeros(len(numbers), dtype=bool)
-    previous = 0
-    for end in lines.warm_up_ends:
-        start = starts[bisect(starts, end) - 1]
-        if start < previous:
+def _header(rows: pd.Series, delimiter: str) -> list[str] | None:
+    """Return the fields of the first row if they are names, or else None."""
+    first = rows.iloc[0]
+    for number, row in rows.head(_LINES_SAMPLED + 1).items():
+        fields = _fields(row, delimiter)
+        if row != first and 2 * sum(not _VALUE.fullmatch(field) for field in fields) > len(fields):
             raise InputError(
-                f"Line {end} ends a warm-up, but nothing shows where that chain starts. Join the chains' files whole, "
-                "with their headers."
-            )
-        is_warm_up[slice(*np.searchsorted(numbers, [start, end]))] = True
-        previous = end
-    return is_warm_up
-
-
-def _header(lines: _Lines, delimiter: str) -> list[str] | None:
-    """The fields of the first row, if they are names."""
-    first = lines.rows[0]
-    for number, row in zip(lines.numbers[1 : _SNIFFED + 1], lines.rows[1 : _SNIFFED + 1], strict=True):
-        if row != first and _mostly_words(_fields(row, delimiter)):
-            raise InputError(
-                f"Line {number} holds words, as only the first line may. Put # before any title or row of units."
+                f"Line {number} holds words, but only the first line may. Put # before any title or row of units."
             )
     fields = _fields(first, delimiter)
     return fields if _is_header(fields) else None
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
-    return [field.strip() for field in next(read_rows(line, delimiter), [])]
-
-
-def _mostly_words(fields: list[str]) -> bool:
-    return 2 * sum(not _VALUE.fullmatch(field) for field in fields) > len(fields)
+    return [field.strip() for field in next(split_rows(line, delimiter))]
 
 
 def _is_header(fields: list[str]) -> bool:
-    """Words make a header, and so do the column numbers that pandas writes. One word may be a row's name."""
+    """Return whether the fields are words, or the column numbers that pandas writes. The first may be a row's name."""
     if any(not _VALUE.fullmatch(field) for field in fields[1:] or fields):
         return True
     numbers = [field for field in fields if field]
@@ -167,45 +120,31 @@ def _is_header(fields: list[str]) -> bool:
     return numbers in counts
 
 
-def _commented_header(comment: str, delimiter: str, width: int) -> list[str] | None:
-    """NumPy's savetxt writes its header as a comment, with whatever delimiter the user typed."""
-    for each in (delimiter, ",", SPACE):
-        fields = _fields(comment, each)
+def _commented_header(comments: pd.Series, delimiter: str, width: int) -> list[str] | None:
+    """Return the names in the last of these comments, if any. NumPy's savetxt writes its header as a comment."""
+    for each in (delimiter, ",", SPACE):  # the user types that header, with any delimiter
+        fields = _fields("".join(comments.tail(1)).lstrip("# "), each)
         if len(fields) == width > 1 and _is_header(fields):
             return fields
     return None
 
 
-def _cells(rows: list[str], numbers: Array, delimiter: str) -> pd.DataFrame:
-    """The rows as a table, whose columns are numbers wherever they can be."""
-    body = io.BytesIO()
-    for start in range(0, len(rows), _ROWS_A_BLOCK):  # so that the whole text is copied only once
-        block = "\n".join(rows[start : start + _ROWS_A_BLOCK]).replace("\u2212", "-") + "\n"
-        # R's write.csv2 has decimal commas, and no program groups the digits of a draw.
-        body.write((block if delimiter == "," else block.replace(",", ".")).encode())
-    body.seek(0)
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):  # a bad value is named later
-            cells = pd.read_csv(
-                body, sep=r"\s+" if delimiter == SPACE else delimiter, header=None, skipinitialspace=True
-            )
-    except pd.errors.ParserError as error:
-        if "out of memory" in str(error):
-            raise MemoryError from None
-        _check_widths(rows, numbers, delimiter)
-        raise InputError(f"It cannot be read as a table ({str(error).strip()}). {SAVE_AS}") from None
-    if len(cells) != len(rows):
-        raise InputError("A quotation mark is not closed on its line. Close it or remove it.")
-    short = [0, *np.flatnonzero(cells.iloc[:, -1].isna())]  # pandas fills a short row with NaN
-    _check_widths([rows[place] for place in short], numbers[short], delimiter)
-    return cells
-
-
-def _check_widths(rows: list[str], numbers: Array, delimiter: str) -> None:
-    expected = len(_fields(rows[0], delimiter))
-    for number, row in zip(numbers, rows, strict=True):
-        if (width := len(_fields(row, delimiter))) != expected:
+def _cells(rows: pd.Series, delimiter: str) -> pd.DataFrame:
+    """Return the rows as a table, whose columns are numbers wherever they can be."""
+    body = "\n".join(rows).encode()
+    if delimiter != ",":  # R's write.csv2 has decimal commas, and no program groups the digits of a draw
+        body = body.replace(b",", b".")
+    separator = r"\s+" if delimiter == SPACE else delimiter
+    with parsing("CSV", SAVE_AS):
+        cells = pd.read_csv(io.BytesIO(body), sep=separator, header=None, skipinitialspace=True, on_bad_lines="skip")
+    # pandas has skipped any row that is too long, and has filled any that is too short with NaN.
+    suspect_rows = rows if len(cells) != len(rows) else rows.iloc[np.flatnonzero(cells.iloc[:, -1].isna())]
+    for number, row in suspect_rows.items():
+        if (width := len(_fields(row, delimiter))) != cells.shape[1]:
             raise InputError(
-                f"Line {number} has {width} fields, but line {numbers[0]} has {expected}. If the sampler was "
+                f"Line {number} has {width} fields, but line {rows.index[0]} has {cells.shape[1]}. If the sampler was "
                 "stopped while it wrote, remove the unfinished line; otherwise give every draw the same columns."
             )
+    if len(cells) != len(rows):
+        raise InputError("A quotation mark is not closed on its line. Close it or remove it.")
+    return cells

@@ -14,8 +14,8 @@ from functools import lru_cache
 from probitbench.errors import InputError
 
 _INTERCEPT = "intercept"
-_INTERCEPT_ALIASES = ("const", "constant", "cons", "alpha")  # of statsmodels, Stata and Stan's manual
-_LIKELY_INTERCEPTS = ("a", "a0", "alpha0", "b0", "beta0", "theta0", "int", "icpt", "mu", "bias")  # if no other is
+_INTERCEPT_ALIASES = ("const", "constant", "cons", "alpha")  # used by statsmodels, Stata and Stan's manual
+_LIKELY_INTERCEPTS = ("a", "a0", "alpha0", "b0", "beta0", "theta0", "int", "icpt", "mu", "bias")  # as a last resort
 _NUMBERED = re.compile(r"(?P<stem>.*?)[._\[( ]*(?P<number>\d{1,9})[\]).]?")  # beta.1, beta[1], b_0, V1, 0
 _WRAPPED = re.compile(r"(?:b_|beta[._])(?P<prefixed>.+)|beta\[(?P<bracketed>.+)\]")  # brms's b_age, ArviZ's beta[age]
 _GREEK = str.maketrans({"\u03b1": "alpha", "\u03b2": "beta", "\u03b8": "theta", "\u03bc": "mu"})
@@ -27,18 +27,18 @@ _SHOWN = 6  # names in a message
 
 @lru_cache(maxsize=2**14)
 def plain(label: str) -> str:
-    """A label's letters and digits alone, in lower case, which is what survives every program's rules for names."""
+    """Return only a label's letters and digits, in lower case. Programs change the rest to suit their own rules."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label)).casefold().translate(_GREEK)
 
 
 def shortlist(labels: Iterable[str]) -> str:
-    """The first few labels and the last, for a message."""
+    """Return the first few labels and the last, as text for a message."""
     shown = [" ".join(label[:40].split()) for label in labels]
     return ", ".join(shown if len(shown) <= _SHOWN else [*shown[: _SHOWN - 1], "...", shown[-1]])
 
 
 def match_coefficients(labels: dict[int, str], named: dict[str, int], names: Sequence[str]) -> tuple[list[int], bool]:
-    """The column of each of `names`, and whether position alone decided. `named` is what `by_name` found."""
+    """Return the column of each of `names`, and whether only position decided. `named` is the result of `by_name`."""
     if all(name in named for name in names):
         return [named[name] for name in names], False
     has_intercept = plain(names[0]) == _INTERCEPT
@@ -55,7 +55,7 @@ def match_coefficients(labels: dict[int, str], named: dict[str, int], names: Seq
 
 
 def by_name(labels: dict[int, str], names: Sequence[str]) -> dict[str, int]:
-    """The column of each name that has one: spelt exactly so or, failing that, as another program would spell it."""
+    """Return the column of each name that has one. An exact spelling is preferred to that of another program."""
     written = set(labels.values())
     taken = set(names)
     if "b_Intercept" in written and not (taken <= written):
@@ -78,7 +78,7 @@ def by_name(labels: dict[int, str], names: Sequence[str]) -> dict[str, int]:
         columns = columns or unwrapped[name]
         if len(columns) > 1:
             listed = shortlist(labels[column] for column in columns)
-            raise InputError(f"{len(columns)} columns answer to {name!r}: {listed}. Keep one of them.")
+            raise InputError(f"{len(columns)} columns match the coefficient {name!r}: {listed}. Keep one of them.")
         if columns:
             found[name] = columns[0]
     return found
@@ -86,7 +86,7 @@ def by_name(labels: dict[int, str], names: Sequence[str]) -> dict[str, int]:
 
 @lru_cache(maxsize=2**14)
 def _spellings_of_name(name: str) -> frozenset[str]:
-    """The plain forms of a coefficient's name in R and brms, where the level C(g)[T.1-2] is factor(g)1-2 or g1M2."""
+    """Return the `plain` forms of a coefficient's name in R and brms, where C(g)[T.1-2] is factor(g)1-2 or g1M2."""
     if plain(name) == _INTERCEPT:
         return frozenset({_INTERCEPT, *_INTERCEPT_ALIASES})
     level = name.replace("[T.", "[").replace("[True]", "TRUE")
@@ -97,26 +97,27 @@ def _spellings_of_name(name: str) -> frozenset[str]:
 
 
 def _spellings_of_label(label: str) -> set[str]:
-    """The plain forms of a label. R's make.names turns (Intercept) into X.Intercept., and 1st into X1st."""
+    """Return the `plain` forms of a label. R's make.names turns (Intercept) into X.Intercept., and 1st into X1st."""
     return {plain(label), plain(re.sub(r"^X(?=\.\D|\d+[^\d])", "", label)), plain(_unwrapped(label))}
 
 
 def _unwrapped(label: str) -> str:
+    """Return the name inside a label such as b_age or beta[age]. Any other label is returned as it is."""
     wrapped = _WRAPPED.fullmatch(label)
     return wrapped["prefixed"] or wrapped["bracketed"] if wrapped else label
 
 
 def _by_affix(labels: dict[int, str], names: Sequence[str], intercept: int | None) -> list[int] | None:
-    """The columns that add the same letters to each name, as b.age, theta[age] or age_coef do.
+    """Return the columns that add the same letters to each name, as b.age, theta[age] or age_coef do, or None.
 
-    The intercept may stand apart from them, in the column `intercept`.
+    The intercept need not follow that pattern if its column is given as `intercept`.
     """
     spellings = _spellings_of_name(max(names[1:] or names, key=len))
     plains = {column: plain(label) for column, label in labels.items()}
     affixes = set()
     for label in plains.values():
         for before, found, after in (label.partition(spelling) for spelling in spellings if spelling):
-            if found and not after[:1].isdecimal():  # x1 is no part of x10
+            if found and not after[:1].isdecimal():  # x1 must not match x10
                 affixes.add((before, after))
     fitting = {}
     for before, after in sorted(affixes)[: 10 * _SHOWN]:
@@ -134,7 +135,7 @@ def _by_affix(labels: dict[int, str], names: Sequence[str], intercept: int | Non
 
 
 def _by_number(labels: dict[int, str], p: int, intercept: int | None) -> list[int] | None:
-    """The columns of a vector such as beta[1], ..., beta[p], in its order, or of the slopes after `intercept`."""
+    """Return the columns of a vector beta[1], ..., beta[p] in order, or None. A given `intercept` may precede it."""
     vectors = defaultdict(list)
     for column, label in labels.items():
         if match := _NUMBERED.fullmatch(unicodedata.normalize("NFKC", label[:_LONGEST_LABEL])):
@@ -152,14 +153,14 @@ def _by_number(labels: dict[int, str], p: int, intercept: int | None) -> list[in
 
 
 def _only_vector(fitting: dict[str, list[int]]) -> list[int] | None:
-    """Among vectors that could each be the coefficients, the only one or the one called beta."""
+    """Return the only vector that could be the coefficients or, if there are several, the one called beta."""
     if len(fitting) > 1 and "beta" not in fitting:
-        raise InputError(f"The coefficients could be any of the vectors {shortlist(fitting)}. Call theirs beta.")
+        raise InputError(f"The coefficients could be any of the vectors {shortlist(fitting)}. Name the right one beta.")
     return fitting.get("beta") or next(iter(fitting.values()), None)
 
 
 def _by_position(labels: dict[int, str], named: dict[str, int], names: Sequence[str]) -> tuple[list[int], bool]:
-    """Exactly p columns in their order, or in the order that their labels hint at; and whether none gave a hint."""
+    """Return exactly p columns, in their own order or one that their labels suggest, and whether no label helped."""
     if len(labels) != len(names):
         if named:
             raise _missing(labels, named, names)
@@ -176,7 +177,7 @@ def _by_position(labels: dict[int, str], named: dict[str, int], names: Sequence[
 
 
 def _in_numerical_order(labels: dict[int, str]) -> list[int]:
-    """The columns, with labels that differ only in their numbers put in order: b[2,1] comes before b[10,1]."""
+    """Return the columns, sorted if their labels differ only in numbers, so that b[2,1] comes before b[10,1]."""
     columns = list(labels)
     for start in (0, 1):  # the first may be the intercept
         parts = {column: re.split(r"(\d{1,9})", labels[column]) for column in columns[start:]}
@@ -187,7 +188,7 @@ def _in_numerical_order(labels: dict[int, str]) -> list[int]:
 
 
 def _hinted(labels: dict[int, str], names: Sequence[str]) -> dict[str, int]:
-    """The column of each name that just one label contains, as slope_of_age does, or abbreviates."""
+    """Return the column of each name that exactly one label contains (as slope_of_age does) or abbreviates."""
     hints = defaultdict(list)
     for column, label in labels.items():
         word = plain(label)
@@ -204,6 +205,7 @@ def _hinted(labels: dict[int, str], names: Sequence[str]) -> dict[str, int]:
 
 
 def _missing(labels: dict[int, str], named: dict[str, int], names: Sequence[str]) -> InputError:
+    """Return the error for coefficients that have no column."""
     missing = [name for name in names if name not in named]
     matched = set(named.values())
     unknown = [label for column, label in labels.items() if column not in matched]

@@ -1,8 +1,8 @@
-"""The one way in for draws, whether they come from a file, an object in Python or a user's sampler.
+"""Read draws from a file, from a Python object or from a user's sampler. All draws enter through this module.
 
-Each source is first laid out as a `DrawsTable`, with whatever labels it has: `draws_file` does that for files and
-`draws_objects` for the rest. From there all are treated alike. `draws_rows` keeps a row for each draw after the
-warm-up, `draws_columns` finds the coefficients and the weights, and this module checks their values.
+Each source is first converted to a `DrawsTable`, with whatever labels it has: `from_file` does that for files, and
+`from_objects` for the rest. After that, all sources are treated alike. `row_roles` keeps one row for each draw after
+the warm-up, `column_roles` finds the coefficients and the weights, and this module checks their values.
 """
 
 import os
@@ -15,15 +15,15 @@ import numpy as np
 import pandas as pd
 
 from probitbench.draws.column_roles import WeightColumn, find_layout
-from probitbench.draws.draws_table import DrawsTable, with_weights
+from probitbench.draws.draws_table import NO_DRAWS, DrawsTable, with_weights
 from probitbench.draws.from_file import table_of_file
-from probitbench.draws.from_objects import table_of
+from probitbench.draws.from_objects import end_to_end, table_of
 from probitbench.draws.row_roles import one_row_a_draw, without_row_numbers, without_warm_up
 from probitbench.errors import InputError
 from probitbench.model.arrays import Array
 from probitbench.model.labels import row_conflicts
 
-_ENOUGH_TO_TELL_A_COUNTER = 20  # rows
+_COUNTER_ROWS = 20  # with fewer rows than this, a column is never judged to count iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Draws:
 
     values: Array  # draws x p, all finite
     log_weights: Array | None = None  # up to a constant; a draw of weight 0 has -inf
-    notes: tuple[str, ...] = ()  # all that was assumed in reading them
+    notes: tuple[str, ...] = ()  # everything that was assumed in reading them
 
 
 def read_draws(source: Any, names: Sequence[str], weights: Any = None) -> Draws:
@@ -57,8 +57,6 @@ def read_draws(source: Any, names: Sequence[str], weights: Any = None) -> Draws:
             weights = weights.transpose(*source.dims, ..., missing_dims="ignore")
         return _checked(table.noting(*row_conflicts(draws=source, weights=weights)), names, weights)
     path = Path(source).expanduser()
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Give the file that holds the draws.")
     try:
         return _checked(table_of_file(path, names), names, weights)
     except InputError as error:
@@ -68,12 +66,13 @@ def read_draws(source: Any, names: Sequence[str], weights: Any = None) -> Draws:
 
 
 def _checked(table: DrawsTable, names: Sequence[str], weights: Any) -> Draws:
+    """Return the coefficients and the weights in a table, after checking their values."""
     if table.cells.empty:
-        raise InputError("There are no draws. Write a row for each draw.")
+        raise InputError(NO_DRAWS)
     weight_column = weights if isinstance(weights, WeightColumn) else None
     table = without_row_numbers(one_row_a_draw(table, names), names)
     if weights is not None and weight_column is None:
-        table = with_weights(table, weights)
+        table = with_weights(table, end_to_end(weights))
     table = without_warm_up(table, names)
     try:
         layout = find_layout(table.labels, names, weight_column)
@@ -100,17 +99,17 @@ def _checked(table: DrawsTable, names: Sequence[str], weights: Any) -> Draws:
 
 
 def _coefficients(table: DrawsTable, columns: list[int], names: Sequence[str]) -> Array:
-    """These columns as a matrix of finite numbers."""
+    """Return these columns as a matrix of finite numbers."""
     cells = table.cells[columns]
     if all(isinstance(kind, np.dtype) and kind.kind == "f" for kind in set(cells.dtypes)):
-        values = np.array(cells, dtype=float, order="C")  # at once, since a sampler's clock may be running
+        values = np.array(cells, dtype=float, order="C")  # the quick way, since a sampler may be being timed
         if np.isfinite(values).all():
             return values
     return np.column_stack([_numbers(table, column, name) for column, name in zip(columns, names, strict=True)])
 
 
 def _numbers(table: DrawsTable, column: int, what: str, *, log: bool = False) -> Array:
-    """A column's values, which must be finite. A logarithm may also be -inf."""
+    """Return a column's values, which must be finite. A logarithm may also be -inf."""
     written = table.cells[column]
     if written.dtype.kind in "cmM":
         raise InputError(f"Column {column + 1} ({what}) holds {written.dtype} values. Give real numbers.")
@@ -128,10 +127,10 @@ def _numbers(table: DrawsTable, column: int, what: str, *, log: bool = False) ->
 
 
 def _refuse_counters(values: Array, columns: list[int], names: Sequence[str]) -> None:
-    """Refuse a column of whole numbers that nearly always move by one same step, as chains and iterations do."""
-    if len(values) < _ENOUGH_TO_TELL_A_COUNTER:
+    """Refuse a column of whole numbers that nearly always change by the same step, as chains and iterations do."""
+    if len(values) < _COUNTER_ROWS:
         return
-    for place in np.flatnonzero(~np.any(values[:_ENOUGH_TO_TELL_A_COUNTER] % 1, axis=0)).tolist():
+    for place in np.flatnonzero(~np.any(values[:_COUNTER_ROWS] % 1, axis=0)).tolist():
         steps = np.diff(values[:, place])
         if steps.any() and not np.any(steps % 1) and np.mean(steps == np.median(steps)) > 0.9:
             raise InputError(

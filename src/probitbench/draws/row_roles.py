@@ -19,8 +19,10 @@ _PARAMETER_NUMBERS = re.compile(r".*dim\d+|parameter|variable|coefficient|coef|t
 _PHASES = ("phase", "stage", "period")  # columns that may say in words which draws are warm-up
 _WARM_UP_WORDS = ("warmup", "burnin", "burn", "tune", "tuning", "adapt", "adaptation")
 _SAMPLING_WORDS = ("sampling", "sample", "posterior", "draw", "main", "postwarmup")
+_PHASE_WORDS = dict.fromkeys(_WARM_UP_WORDS, True) | dict.fromkeys(_SAMPLING_WORDS, False)
 _TRUE = ("1", "1.0", "true", "t", "yes", "y")
 _FALSE = ("0", "0.0", "false", "f", "no", "n")
+_FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 
 def one_row_a_draw(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
@@ -50,15 +52,13 @@ def one_row_a_draw(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
         if varying >= max(len(names), 2) or set(names) <= set(table.labels.values()):
             continue  # each row is a whole draw, and this column names its chain
         check_file_size(columns=len(members))
-        wide = _widened(table, rows, column, list(members))
-        return wide.noting(
-            *table.notes, f"The table is long: each draw has a row for each value of {label.rstrip('_')!r}."
-        )
+        note = f"The table is in long form: each draw has a row for each value of {label.rstrip('_')!r}."
+        return _widened(table, rows, column, list(members)).noting(*table.notes, note)
     return table
 
 
 def _widened(table: DrawsTable, rows: Array, naming: int, members: list[object]) -> DrawsTable:
-    """The wide form of a long table, whose row `rows[i, j]` holds draw i and has members[j] in column `naming`."""
+    """Return the wide form of a long table, whose row `rows[i, j]` has draw i and members[j] in column `naming`."""
     blocks = []
     header = []
     for column, label in table.labels.items():
@@ -79,7 +79,7 @@ def without_row_numbers(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
     p = len(names)
     first = table.cells[0]
     label = table.labels.get(0)
-    if len(table.labels) > 1 and label not in names and _numbers_rows(first):
+    if len(table.labels) > 1 and label not in names and _is_row_number(first):
         table = replace(table, labels={column: each for column, each in table.labels.items() if column})
         if label != "":
             table = table.noting("The first column numbers the rows, and was left out.")
@@ -96,7 +96,7 @@ def without_row_numbers(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
             "each draw and a column for each coefficient."
         )
     if len(first) == p > 1 and None in table.labels.values():
-        return table.noting("The table is square, and each row was taken for a draw.")
+        return table.noting("The table is square, and each row was read as a draw.")
     return table
 
 
@@ -105,7 +105,7 @@ def without_warm_up(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
     for column, label in _other_columns(table, names).items():
         if not is_warm_up_mark(label) and plain(label) not in _PHASES:
             continue
-        warm_up = _marked(table.cells[column], label)
+        warm_up = _warm_up_rows(table.cells[column], label)
         if warm_up is None:
             continue
         if warm_up.all():
@@ -122,18 +122,13 @@ def without_warm_up(table: DrawsTable, names: Sequence[str]) -> DrawsTable:
     return table
 
 
-def _marked(column: pd.Series, label: str) -> Array | None:
-    """Which rows this column calls warm-up. None if it holds something else, such as the length of the warm-up."""
+def _warm_up_rows(column: pd.Series, label: str) -> Array | None:
+    """Return which rows this column marks as warm-up, or None if it holds something else, such as a count."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
     if len(values) > len(_WARM_UP_WORDS):
         return None
-    meanings: list[bool | None] = []
-    for value in values:
-        text = str(value).strip().casefold()
-        if plain(text) in _WARM_UP_WORDS + _SAMPLING_WORDS:
-            meanings.append(plain(text) in _WARM_UP_WORDS)
-        else:
-            meanings.append(text in _TRUE if is_warm_up_mark(label) and text in _TRUE + _FALSE else None)
+    flags = _FLAGS if is_warm_up_mark(label) else {}
+    meanings = [_PHASE_WORDS.get(plain(text), flags.get(text.strip().casefold())) for text in map(str, values)]
     if None not in meanings:
         return np.asarray(np.array(meanings)[codes])
     if any(meanings):
@@ -145,13 +140,13 @@ def _marked(column: pd.Series, label: str) -> Array | None:
 
 
 def _other_columns(table: DrawsTable, names: Sequence[str]) -> dict[int, str]:
-    """The named columns, but for those that bear a coefficient's name: a covariate may be called stage or term."""
+    """Return the named columns that do not have a coefficient's name. A covariate may be called stage or term."""
     taken = set(map(plain, names))
     return {column: label for column, label in table.labels.items() if label is not None and plain(label) not in taken}
 
 
-def _numbers_rows(column: pd.Series) -> bool:
-    """Whether it rises through whole numbers, as row names do and draws of a coefficient never would."""
+def _is_row_number(column: pd.Series) -> bool:
+    """Return whether a column rises through whole numbers, as row numbers do and draws never would."""
     if column.dtype.kind not in "iuf" or len(column) < 2:
         return False
     values = column.to_numpy(dtype=float, na_value=np.nan)

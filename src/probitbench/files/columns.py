@@ -1,7 +1,7 @@
 """Give a column its type: numbers, dates or labels.
 
-A table that carries types is believed. In a text file the type is a guess, and each guess that changes a value
-leaves a note with the option that undoes it.
+A table that stores types keeps them. In a text file the type is a guess, and each guess that changes a value leaves a
+note that names the option to undo it.
 """
 
 import math
@@ -33,17 +33,20 @@ from probitbench.files.table import (
 from probitbench.model.arrays import Array
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", ".", "<na>", "?", *map(str.lower, SHEET_ERRORS)})
-# Past this many labels, or past `_FEW_LEVELS` that seldom repeat, a column is more likely names or damaged numbers.
+# A column with more labels than this, or with more than `_FEW_LEVELS` that seldom repeat, probably holds identifiers
+# or mistyped numbers.
 MOST_LEVELS = 50
 _FEW_LEVELS = 10
 _CELLS_SAMPLED = 25  # enough distinct cells of a column to show whether it holds dates
 _STORED_NUMBER = (int, float, np.number, np.bool_, Decimal)
-_TRUTHS = {"true": 1.0, "false": 0.0}
-_WITH_UNIT = r"[-+(]?[^\pL\d\s<>]?\s?[-+]?\d+[.,]\d+\D*|[-+]?\pS\d[\d.,]*|\d[\d.,]*\s?[%\p{Sc}]"
+_LOGICAL_WORDS = {"true": 1.0, "false": 0.0}
+# A number with a unit or a currency, such as 1.5 mg, $5 or 5%. Without the outer group, the fullmatch of pandas 2.2
+# ties only the first alternative to the start of a cell, and only the last to its end.
+_WITH_UNIT = r"(?:[-+(]?[^\pL\d\s<>]?\s?[-+]?\d+[.,]\d+\D*|[-+]?\pS\d[\d.,]*|\d[\d.,]*\s?[%\p{Sc}])"
 
 
 class Use(Enum):
-    """Where a column stands in a formula."""
+    """The way in which a formula uses a column. The comments give an example of each."""
 
     TERM = auto()  # x
     RESPONSE = auto()  # x ~
@@ -68,13 +71,15 @@ class Column:
 
     @property
     def holds_labels(self) -> bool:
+        """Return whether the values are labels rather than numbers."""
         return isinstance(self.values, pd.Categorical)
 
     def take(self, rows: Array) -> "Column":
+        """Return the column with only these rows."""
         return replace(self, values=self.values[rows])
 
     def seen_as(self, use: Use) -> pd.Series:
-        """Labelled codes are numbers in arithmetic, and labels where labels are asked for."""
+        """Return the values for one use in a formula. Codes with value labels are given as numbers or as labels."""
         wants_labels = use in (Use.CATEGORY, Use.LABEL)
         takes_either = use in (Use.TERM, Use.RESPONSE, Use.OBJECT)
         if self.value_labels and (wants_labels or (takes_either and self.is_labelled_throughout)):
@@ -94,7 +99,7 @@ def _are_whole(values: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A column's distinct cells, so that each is read once."""
+    """A column stored as its distinct cells, so that each of them is converted only once."""
 
     name: str
     distinct: list[Any]
@@ -103,6 +108,7 @@ class Cells:
 
     @classmethod
     def of(cls, name: str, cells: pd.Series) -> "Cells":
+        """Return the distinct cells of a column."""
         cells = as_shown(cells)
         try:
             codes, distinct = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
@@ -112,24 +118,26 @@ class Cells:
 
     @property
     def counts(self) -> Array:
+        """Return the number of rows that hold each distinct cell."""
         return np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
 
     def first_row(self, place: int) -> Any:
+        """Return the label of the first row that holds the distinct cell at this position."""
         return self.rows[np.argmax(self.codes == place)]
 
     def spread(self, numbers: Array) -> Array:
-        """The column, given the number of each distinct cell."""
+        """Return a number for each row, given a number for each distinct cell."""
         return np.append(numbers, np.nan)[self.codes]
 
     def as_levels(self, labels: Iterable[str | None], levels: list[str], ordered: bool) -> pd.Categorical:
-        """The column, given the label of each distinct cell, or None where it is missing."""
+        """Return a level for each row, given a label for each distinct cell. The label None means missing."""
         places: dict[str | None, int] = {level: place for place, level in enumerate(levels)}
         codes = np.array([*(places.get(label, -1) for label in labels), -1])
         return pd.Categorical.from_codes(codes[self.codes], pd.Index(levels, dtype=object), ordered=ordered)
 
 
 def typed(table: Table, name: str, uses: Collection[Use]) -> tuple[Column, list[str]]:
-    """The column as numbers, dates or labels, and notes. One that looks like damaged numbers is refused."""
+    """Return a column as numbers, dates or labels, and notes. A column of numbers with a stray word is refused."""
     series = table.cells[name]
     if series.dtype.kind in "biuf":
         return _stored_numbers(table, name, series, uses)
@@ -153,6 +161,7 @@ def typed(table: Table, name: str, uses: Collection[Use]) -> tuple[Column, list[
 
 
 def missing_marks(options: ReadOptions, usual: frozenset[str] = MISSING) -> frozenset[str]:
+    """Return the texts, in lower case, that mean a missing value. The user's marks replace the usual ones."""
     if options.missing is None:
         return usual
     given = np.atleast_1d(np.asarray(options.missing, dtype=object))
@@ -160,11 +169,12 @@ def missing_marks(options: ReadOptions, usual: frozenset[str] = MISSING) -> froz
 
 
 def folded(label: str) -> str:
+    """Return a label in a form that ignores letter case and spacing."""
     return tidy(label).casefold()
 
 
 def _without_marked(values: Array, options: ReadOptions) -> Array:
-    """A mark such as -99 also stands for -99.0, and for the number in a typed file."""
+    """Return the values with NaN for each number that the user declared missing. The mark -99 also covers -99.0."""
     if options.missing is None:
         return values
     marked = read_numbers(list(missing_marks(options)), options.decimal or ".")
@@ -172,6 +182,7 @@ def _without_marked(values: Array, options: ReadOptions) -> Array:
 
 
 def _stored_numbers(table: Table, name: str, series: pd.Series, uses: Collection[Use]) -> tuple[Column, list[str]]:
+    """Return a column that its source stores as numbers, with any value labels, and notes."""
     values = _without_marked(as_shown(series).to_numpy(dtype=float, na_value=np.nan), table.options)
     if name in table.dates:
         return Column(values, is_date=True), _trend_notes(name, uses)
@@ -191,7 +202,11 @@ def _stored_numbers(table: Table, name: str, series: pd.Series, uses: Collection
 
 
 def _dates(table: Table, cells: Cells, uses: Collection[Use]) -> tuple[Column, list[str]] | None:
-    """None unless most of the column is dates. Text that spells them stays text where labels are believed or kept."""
+    """Return the column as dates, and notes, or None if most of its cells are not dates.
+
+    Text that spells dates stays text if the source stores types, or with the option keep_labels, unless the formula
+    uses it as a number.
+    """
     name = cells.name
     sample = _sample(cells.distinct, table.options)
     if _mostly(is_other_time, sample):
@@ -210,6 +225,7 @@ def _dates(table: Table, cells: Cells, uses: Collection[Use]) -> tuple[Column, l
 
 
 def _sample(distinct: list[Any], options: ReadOptions) -> list[Any]:
+    """Return the first few distinct cells that are not missing."""
     marks = missing_marks(options)
     return [cell for cell in distinct[:_CELLS_SAMPLED] if label_of(cell).strip().lower() not in marks]
 
@@ -225,7 +241,7 @@ def _trend_notes(name: str, uses: Collection[Use]) -> list[str]:
 
 
 def read_as_dates(table: Table, cells: Cells) -> Array:
-    """The days since 1970, or NaN, for each distinct cell. One that is not surely a date is refused."""
+    """Return the days since 1970, or NaN, for each distinct cell. A cell that is not clearly a date is refused."""
     marks = missing_marks(table.options)
     days = np.full(len(cells.distinct), math.nan)
     for place, cell in enumerate(cells.distinct):
@@ -243,13 +259,13 @@ def read_as_dates(table: Table, cells: Cells) -> Array:
 
 
 def read_as_numbers(table: Table, cells: Cells) -> tuple[Array, dict[int, str], list[str]]:
-    """A number or NaN for each distinct cell, the words among them by place, and notes."""
+    """Return a number or NaN for each distinct cell, the cells that are words by their positions, and notes."""
     marks = missing_marks(table.options)
     numbers = np.full(len(cells.distinct), math.nan)
     texts = {}
     for place, cell in enumerate(cells.distinct):
         if not isinstance(cell, str) and isinstance(cell, _STORED_NUMBER):
-            numbers[place] = Decimal(cell) if isinstance(cell, int) else cell  # a huge one becomes inf
+            numbers[place] = Decimal(cell) if isinstance(cell, int) else cell  # a huge integer becomes inf
         elif (text := str(cell).strip()).lower() not in marks:
             texts[place] = text
     mark, notes = decimal_mark(table, cells.name, list(texts.values()))
@@ -261,16 +277,16 @@ def read_as_numbers(table: Table, cells: Cells) -> tuple[Array, dict[int, str], 
 
 
 def with_truths(numbers: Array, words: dict[int, str]) -> Array | None:
-    """The numbers with true and false filled in, if those are the only words and 0 and 1 the only numbers."""
-    if any(word.lower() not in _TRUTHS for word in words.values()) or np.nansum(np.abs(numbers * (numbers - 1))):
+    """Return the numbers with 1 for true and 0 for false, or None if there is any other word or number than these."""
+    if any(word.lower() not in _LOGICAL_WORDS for word in words.values()) or np.nansum(np.abs(numbers * (numbers - 1))):
         return None
     filled = numbers.copy()
-    filled[list(words)] = [_TRUTHS[word.lower()] for word in words.values()]
+    filled[list(words)] = [_LOGICAL_WORDS[word.lower()] for word in words.values()]
     return filled
 
 
 def _guessed_numbers(table: Table, cells: Cells, uses: Collection[Use]) -> tuple[Column, list[str]] | None:
-    """None if the column is labels."""
+    """Return a column of text as numbers, and notes, or None if it holds labels."""
     numbers, words, notes = read_as_numbers(table, cells)
     may_be_labels = Use.CATEGORY in uses or Use.RESPONSE in uses or set(uses) == {Use.LABEL}
     is_logical = any(isinstance(cell, bool | np.bool_) for cell in cells.distinct[:3])
@@ -291,6 +307,7 @@ def _guessed_numbers(table: Table, cells: Cells, uses: Collection[Use]) -> tuple
 
 
 def _merged_numerals(cells: Cells, numbers: Array) -> list[str]:
+    """Return a note if two spellings, such as 1.1 and 1.10, were read as one number."""
     spellings: dict[float, str] = {}
     for cell, number in zip(cells.distinct, numbers.tolist(), strict=True):
         text = label_of(cell).strip()
@@ -303,12 +320,13 @@ def _merged_numerals(cells: Cells, numbers: Array) -> list[str]:
 
 
 def _refuse_stray_words(cells: Cells, numbers: Array, words: dict[int, str]) -> None:
+    """Refuse a column that is mostly numbers but has some words, or that holds numbers with a unit."""
     is_number = ~np.isnan(numbers)
     word_cells = cells.counts[list(words)].sum()
     mostly_numbers = cells.counts[is_number].sum() >= word_cells or is_number.sum() > 2 * len(words)
     if mostly_numbers or pd.Series(list(words.values()), dtype="string[pyarrow]").str.fullmatch(_WITH_UNIT).all():
         place, word = next(iter(words.items()))
-        more = f" ({word_cells - 1} more cells are not either)" if word_cells > 1 else ""
+        more = f" ({word_cells - 1} more cells are not numbers either)" if word_cells > 1 else ""
         raise InputError(
             f"Column {cells.name!r}, row {cells.first_row(place)}: {word[:60]!r} is not a number{more}. Correct it, "
             f"name it with {option('missing')}, or write C({cells.name}) if the column is categorical."
@@ -322,11 +340,12 @@ def _labels(
     stored_order: pd.CategoricalDtype | None,
     is_stored: bool,
 ) -> tuple[Column, list[str]]:
+    """Return the column as labels, and notes. `is_stored` says that the source itself stores it as text."""
     options = table.options
     is_exact = is_stored or options.keep_labels
     written = [label_of(cell) if is_stored else label_of(cell).strip() for cell in cells.distinct]
     only_numerals = not np.isnan(read_numbers([text for text in written if text.lower() not in MISSING], ".")).any()
-    # Among codes, or beside a response's two labels, NA is no label even where labels are kept.
+    # Among numeric codes, and in the response, NA means missing even with the option keep_labels.
     keeps_marks = is_stored or (is_exact and not only_numerals and Use.RESPONSE not in uses)
     marks = missing_marks(options, frozenset({""}) if keeps_marks else MISSING)
     counts: Counter[str] = Counter()
@@ -334,7 +353,7 @@ def _labels(
         if text.strip().lower() not in marks:
             counts[text] += count
 
-    # Labels that count as one go by their commonest spelling.
+    # Labels that count as one level take their commonest spelling.
     key: Callable[[str], str] = folded
     if is_exact:
         key = tidy if table.is_workbook and not options.keep_labels else str
@@ -355,18 +374,20 @@ def _labels(
     if stored_order is None and not options.keep_labels:
         notes += _lookalike_notes(cells.name, levels)
     is_plain_term = stored_order is None and Use.TERM in uses and Use.CATEGORY not in uses
-    if is_plain_term and levels and (only_numerals or _mostly(_spells_a_quantity, _sample(written, options))):
-        notes.append(f"{cells.name!r} is stored as text, so gets dummies. For a slope, write as.numeric({cells.name}).")
+    if is_plain_term and levels and (only_numerals or _mostly(_is_date_or_number, _sample(written, options))):
+        notes.append(
+            f"{cells.name!r} is stored as text, so it gets dummies. For a slope, write as.numeric({cells.name})."
+        )
     return Column(values, marks, label_key=key), notes
 
 
-def _spells_a_quantity(text: str) -> bool:
-    """Whether the text is a date, or a number with either decimal mark."""
+def _is_date_or_number(text: str) -> bool:
+    """Return whether the text is a date, or a number with either decimal mark."""
     return looks_like_date(text) or not all(math.isnan(read_numbers([text.strip()], mark)[0]) for mark in ".,")
 
 
 def _lookalike_notes(name: str, levels: list[str]) -> list[str]:
-    """On the first two levels that differ only in case, spacing, the width of their letters or a final full stop."""
+    """Return a note on the first two levels that differ only in case, spacing, letter width or a final full stop."""
     first: dict[str, str] = {}
     for level in levels:
         other = first.setdefault(folded(unicodedata.normalize("NFKC", level)).removesuffix("."), level)
@@ -385,6 +406,7 @@ def _refuse_many_labels(cells: Cells, levels: int, counts: Counter[str]) -> None
 
 
 def _label_notes(options: ReadOptions, name: str, written: list[str], level_of: dict[str, str]) -> list[str]:
+    """Return notes on labels that were merged, that were read as missing, or that look missing but were kept."""
     notes = []
     spellings = Counter(level_of.values())
     merged = [repr(text) for text, level in level_of.items() if spellings[level] > 1]

@@ -1,54 +1,54 @@
-"""Tell a file's format from its first bytes, and take a compressed file out of its wrapping."""
+"""Read a file's bytes, decompress them, and recognise the format from the first bytes."""
 
 import bz2
 import gzip
 import io
 import lzma
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum
+from pathlib import Path
 from typing import Any
 
+import pyarrow
+
 from probitbench import limits
-from probitbench.errors import InputError
+from probitbench.errors import InputError, nearest
 from probitbench.files.table import some
 
 
 class Format(Enum):
-    """The value is what messages call it."""
+    """A format that holds a table. Each has a name for messages, and a pattern that its first bytes match."""
 
-    TEXT = "text"
-    XLSX = "xlsx"
-    PARQUET = "Parquet"
-    FEATHER = "Feather"
-    STATA = "Stata"
-    SPSS = "SPSS"
-    SPSS_PORTABLE = "SPSS portable"
-    SAS = "SAS"
-    SAS_TRANSPORT = "SAS transport"
-    R = "R"
+    XLSX = "xlsx", rb"PK\x03\x04"  # `read_file` has unpacked any other zip archive
+    PARQUET = "Parquet", rb"PAR1(?![\w,;\t \r\n])"
+    FEATHER = "Feather", rb"ARROW1\0"
+    STATA = "Stata", rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01"  # up to Stata 12: release, byte order, 1
+    SPSS = "SPSS", rb"\$FL[23]"
+    SPSS_PORTABLE = "SPSS portable", rb".{40}ASCII SPSS PORT FILE"
+    SAS = "SAS", rb"\0{12}\xc2\xea\x81\x60"
+    SAS_TRANSPORT = "SAS transport", rb"HEADER RECORD\*{7}LIB"
+    R = "R", rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n"
+    TEXT = "text", rb""  # matches anything, so it comes last
+
+    def __init__(self, label: str, signature: bytes) -> None:
+        self.label = label
+        self.signature = signature
 
 
-_SIGNATURES = {
-    rb"PK\x03\x04": Format.XLSX,  # `unpack` has opened any other zip
-    rb"PAR1(?![\w,;\t \r\n])": Format.PARQUET,
-    rb"ARROW1\0": Format.FEATHER,
-    rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01": Format.STATA,  # up to Stata 12: release, byte order, 1
-    rb"\$FL[23]": Format.SPSS,
-    rb".{40}ASCII SPSS PORT FILE": Format.SPSS_PORTABLE,
-    rb"\0{12}\xc2\xea\x81\x60": Format.SAS,
-    rb"HEADER RECORD\*{7}LIB": Format.SAS_TRANSPORT,
-    rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": Format.R,
-}
-# A response, then index:value for each covariate that is not 0, and perhaps a comment.
+NUMPY = rb"\x93NUMPY|PK\x03\x04[\0-\xff]{26}[^\0]{1,255}?\.npy"  # an .npz file is a zip archive of .npy files
+HDF5 = rb"\x89HDF"  # netCDF 4 is stored as HDF5
+# A row of a LIBSVM file has a response, then index:value for each covariate that is not 0, and perhaps a comment.
 _LIBSVM_ROW = rb"\s*+[-+]?[\d.]++(?:[ \t]++(?:qid|\d++):[-+.\deE]++)++[ \t]*+(?:#[^\r\n]*+)?(?:[\r\n]|\Z)"
+# Each text says what the file is and then, after a full stop, what to do about it.
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx, without a password",
     rb"\x80[\x02-\x05][\x95c}\](]": "a pickle, which could run code. Save it as Parquet or CSV",
-    rb"\x89HDF": "HDF5. Save the table as Parquet or CSV",
-    rb"\x93NUMPY": "a NumPy array, which has no column names. Save it as CSV, under a header",
+    HDF5: "HDF5. Save the table as Parquet or CSV",
+    NUMPY: "a NumPy array, which has no column names. Save it as CSV, under a header",
     rb"MATLAB \d": "a MATLAB file. Save the table as CSV, with writetable",
     rb"SQLite format 3\0": "an SQLite database. Export the table as CSV",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads. Save it as sas7bdat or CSV",
@@ -64,77 +64,81 @@ _UNSUPPORTED = {
         "and give the arrays to pb.fit or save them as CSV"
     ),
 }
-
-
-def _zstandard(source: io.BytesIO) -> Any:
-    import pyarrow
-
-    return pyarrow.CompressedInputStream(source, "zstd")
-
-
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
     rb"BZh[1-9]1AY&SY": ("bzip2", bz2.open),
     rb"\xfd7zXZ\0": ("xz", lzma.open),
-    rb"\x28\xb5\x2f\xfd": ("Zstandard", _zstandard),
+    rb"\x28\xb5\x2f\xfd": ("Zstandard", lambda source: pyarrow.CompressedInputStream(source, "zstd")),
 }
 _CHUNK_BYTES = 2**24
-_HEAD_BYTES = 2**22  # a format shows within this many; two rows of a wide LIBSVM file are the longest sign
+_HEAD_BYTES = 2**22  # enough to recognise any format; the longest pattern is two rows of a wide LIBSVM file
 
 
-def format_of(content: bytes) -> Format:
-    """A format that cannot be read is refused by its name."""
+def format_of(content: bytes, remedy: str | None = None) -> Format:
+    """Return the format of a file. One that is not supported is refused, with `remedy` in place of the usual advice."""
     head = content[:_HEAD_BYTES]
-    for signature, found in _SIGNATURES.items():
+    for signature, text in _UNSUPPORTED.items():
         if re.match(signature, head, re.DOTALL):
-            return found
-    for signature, what in _UNSUPPORTED.items():
-        if re.match(signature, head, re.DOTALL):
-            raise InputError(f"The file is {what}.")
-    return Format.TEXT
+            what, _, usual_remedy = f"{text}.".partition(". ")
+            raise InputError(f"The file is {what}. {remedy or usual_remedy}")
+    return next(kind for kind in Format if re.match(kind.signature, head, re.DOTALL))
 
 
-def unpack(content: bytes) -> bytes:
-    """What a compressed file, or a zip archive of one file, holds. Any other file is returned as it is."""
-    for signature, (name, opener) in _COMPRESSIONS.items():
-        if re.match(signature, content):
-            with damaged(name), opener(io.BytesIO(content)) as stream:
-                return read_within_limit(stream)
-    if not content.startswith(b"PK\x03\x04"):
-        return content
-    with damaged("xlsx or zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
-        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
-        if "[Content_Types].xml" in names:
-            return content
-        if "mimetype" in names:
-            raise InputError("The file is an OpenDocument spreadsheet. Save it as xlsx or CSV.")
-        if len(names) != 1:
-            raise InputError(f"The zip archive holds {len(names)} files: {some(names)}. Unpack it, and name one.")
-        return archive.read(names[0])
-
-
-def read_within_limit(stream: Any) -> bytes:
-    content = io.BytesIO()
-    while chunk := stream.read(_CHUNK_BYTES):
-        content.write(chunk)
-        check_bytes(content.tell())
-    return content.getvalue()
-
-
-def check_bytes(size: int) -> None:
+def _check_data_size(size: int) -> None:
     if size > limits.FILE_BYTES:
         raise InputError(
             f"The file holds {size:,} bytes or more; the limit is {limits.FILE_BYTES:,}. Keep only the columns needed."
         )
 
 
-@contextmanager
-def damaged(kind: str) -> Iterator[None]:
-    """Each library has errors of its own for a file that it cannot parse."""
+def read_file(path: Path, check_size: Callable[[int], None] = _check_data_size) -> bytes:
+    """Return the bytes of a file, after unpacking it if it is compressed or is a zip archive of one file.
+
+    `check_size` raises an error for too many bytes. It is called as the file is read, so that a small file that
+    unpacks to a huge one cannot fill the memory.
+    """
     try:
-        yield
-    except InputError:
+        check_size(path.stat().st_size)
+        content = _read_stream(path.open("rb"), check_size)
+    except FileNotFoundError:
+        beside = [each.name for each in path.parent.glob("*") if each.is_file()]
+        raise InputError(f"There is no file {str(path)!r}. {nearest(path.name, beside)}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {str(path)!r}: {error.strerror}. Give the path of a readable file.") from None
+    for signature, (name, opener) in _COMPRESSIONS.items():
+        if re.match(signature, content):
+            with parsing(name):
+                return _read_stream(opener(io.BytesIO(content)), check_size)
+    if not re.match(Format.XLSX.signature, content):
+        return content
+    with parsing("xlsx, npz or zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+        if "[Content_Types].xml" in names or re.match(NUMPY, content):
+            return content
+        if "mimetype" in names:
+            raise InputError("The file is an OpenDocument spreadsheet. Save it as CSV.")
+        if len(names) != 1:
+            raise InputError(f"The zip archive holds {len(names)} files: {some(names)}. Unpack it, and name one.")
+        return archive.read(names[0])
+
+
+def _read_stream(stream: Any, check_size: Callable[[int], None]) -> bytes:
+    content = io.BytesIO()
+    with stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            check_size(content.tell() + len(chunk))
+            content.write(chunk)
+    return content.getvalue()
+
+
+@contextmanager
+def parsing(kind: str, remedy: str = "It may be damaged. Save it again, or save it as CSV.") -> Iterator[None]:
+    """Silence a library's warnings while it parses a file of this kind, and turn its errors into an InputError."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
         raise
-    except Exception as error:
-        raise InputError(f"The file is not a readable {kind} file ({error}). Save it again, or as CSV.") from None
+    except Exception as error:  # the libraries share no class of errors
+        raise InputError(f"The file is not a readable {kind} file ({str(error).strip()}). {remedy}") from None

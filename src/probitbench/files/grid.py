@@ -1,4 +1,4 @@
-"""From the rows of a text file or a sheet to a table: the header, titles, empty and ragged rows."""
+"""Make a table from the rows of a text file or a sheet: find the header, and deal with empty and short rows."""
 
 import re
 from collections import Counter
@@ -17,28 +17,33 @@ HEADER_WITHIN = 100
 _CELLS_SEARCHED = 100_000
 _LEAST_ROWS_SEARCHED = 20
 _ROWS_A_CHUNK = 50_000
-# The corner of a table that is enough to show whether its header is really a row of data.
+# This many rows and columns are enough to show whether a header is really a row of data.
 _ROWS_COMPARED = 1000
 _COLUMNS_COMPARED = 30
-_LETTERS = re.compile(r"^(?![-+.,\d]+[eE][-+]?\d+$).*[^\W\d_]", re.DOTALL)  # 1e-5 is no word
+_LETTERS = re.compile(r"^(?![-+.,\d]+[eE][-+]?\d+$).*[^\W\d_]", re.DOTALL)  # matches a word, but not 1e-5
 Row = Sequence[Any]
 
 
 def mentions(row: Row, wanted: str) -> int:
-    """How many of the row's cells occur as whole words in `wanted`."""
+    """Return how many of the row's cells occur as whole words in `wanted`."""
     names = {_words(cell) for cell in row if isinstance(cell, str) and _LETTERS.search(cell)}
     return sum(name in _words(wanted) for name in names)
 
 
 @lru_cache(maxsize=16)
 def _words(text: str) -> str:
+    """Return the words of a text in a standard form, with one space before and after each."""
     return " {} ".format(" ".join(re.findall(r"[^\W_]+", loose(text))))
 
 
 def to_frame(
     rows: Iterable[Row], wanted: str, skip_rows: int | None, *, text: bool, positional: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The cells under their header, and notes. `positional` rows cannot show an empty cell, so must be whole."""
+    """Return the cells under their header, and notes.
+
+    The column names in `wanted` help to find the header. `text` says that the rows come from a text file. `positional`
+    says that spaces separate the cells; an empty cell is then invisible, so a short row is refused.
+    """
     numbered = (
         (number, row) for number, row in enumerate(rows, 1) if number > (skip_rows or 0) and any(map(_filled, row))
     )
@@ -70,7 +75,7 @@ def to_frame(
             if text and len(row) < width and any(header[len(row) :]):
                 short.append(number)
         cells = [[*row[:width], *[None] * (width - len(row))] for _, row in chunk]
-        is_long = bool(chunks) or len(chunk) == _ROWS_A_CHUNK  # packed text saves memory, but costs time by the column
+        is_long = bool(chunks) or len(chunk) == _ROWS_A_CHUNK  # then the string type saves much memory
         dtype = "string" if text and is_long else object
         chunks.append(pd.DataFrame(cells, index=[number for number, _ in chunk], dtype=dtype))
     if short:
@@ -79,7 +84,7 @@ def to_frame(
 
 
 def missing_header(cells: pd.DataFrame) -> str | None:
-    """Advice, if the column names look like a row of data: most are numbers, or occur again in their own column."""
+    """Return advice if the column names look like data: most are numbers, or occur again in their own column."""
     top = cells.iloc[:_ROWS_COMPARED, :_COLUMNS_COMPARED]
     names = [name for name in top.columns if name]
     values = [
@@ -97,7 +102,7 @@ def _filled(cell: Any) -> bool:
 
 
 def _find_header(rows: list[Row], wanted: str) -> int:
-    """The row that names most of the wanted columns; among equals, the first as wide as the data."""
+    """Return the position of the row that names most wanted columns. Of several, take the first as wide as the data."""
     filled = [sum(map(_filled, row)) for row in rows]
     usual = Counter(filled).most_common(1)[0][0]
     return max(
@@ -106,6 +111,6 @@ def _find_header(rows: list[Row], wanted: str) -> int:
 
 
 def _has_row_names(width: int, body: list[Row]) -> bool:
-    """R's write.table leaves the header one field short. Row names are all different."""
+    """Return whether each row starts with a name that has no heading, as R's write.table writes it."""
     longer = all(len(row) == width + 1 for row in body) and any(_filled(row[-1]) for row in body)
     return longer and len({row[0] for row in body}) == len(body)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with a decimal point or comma, and with their thousands marked."""
+"""Read numbers as people write them: with a decimal point or comma, and with separators of thousands."""
 
 import math
 import re
@@ -24,13 +24,16 @@ _NUMERAL = {
     )
     for mark, other in _OTHER_MARK.items()
 }
-# Enough cells of a column to show its decimal mark.
+# This many cells of a column are enough to show its decimal mark.
 _SAMPLE = 1000
 _marks_of_tables: WeakKeyDictionary[Table, set[str]] = WeakKeyDictionary()
 
 
 def read_numbers(texts: Sequence[str], mark: str) -> Array:
-    """With this decimal mark, and the other as a separator of thousands. NaN where a text is no number."""
+    """Return the numbers that the texts spell, with NaN for any other text.
+
+    `mark` is the decimal mark, a point or a comma. The other of the two is read as a separator of thousands.
+    """
     if _PLAIN[mark].fullmatch("".join(texts)):
         with suppress(ValueError):  # nearly every column can be read this quick way
             return np.array([float(text.replace(mark, ".")) for text in texts])
@@ -47,36 +50,37 @@ def _read_number(text: str, mark: str) -> float:
 
 
 def decimal_mark(table: Table, name: str, texts: Sequence[str]) -> tuple[str, list[str]]:
-    """The mark of one column, and a note if it was a guess.
+    """Return the decimal mark of one column, and a note if it was a guess.
 
-    1.234 and 1,234 are settled by their column, else by the other columns, else by the delimiter.
+    A value such as 1.234 or 1,234 can be read in two ways. The rest of its column decides if it can, then the other
+    columns, and then the delimiter.
     """
     mark = table.options.decimal or _evident_mark(texts)
     if mark:
         return mark, []
-    doubtful = next(filter(_EITHER_WAY.fullmatch, texts), None)
-    if doubtful is None:
+    ambiguous = next(filter(_EITHER_WAY.fullmatch, texts), None)
+    if ambiguous is None:
         return ".", []
-    written = "," if "," in doubtful else "."
+    written = "," if "," in ambiguous else "."
     mark = _mark_from_context(written, table)
     if mark is None:
-        row = table.cells[name].astype(str).str.strip().eq(doubtful).idxmax()
+        row = table.cells[name].astype(str).str.strip().eq(ambiguous).idxmax()
         raise InputError(
-            f"Column {name!r}, row {row}: in {doubtful!r} the {written!r} could mark decimals or thousands. "
+            f"Column {name!r}, row {row}: in {ambiguous!r} the {written!r} could mark decimals or thousands. "
             f"Give the decimal mark with {option('decimal')}."
         )
     if written == mark == ".":
         return mark, []
-    number = _read_number(doubtful, mark)
-    return mark, [f"In {name!r}, {doubtful!r} was read as {number:g}. If that is wrong, set {option('decimal')}."]
+    number = _read_number(ambiguous, mark)
+    return mark, [f"In {name!r}, {ambiguous!r} was read as {number:g}. If that is wrong, set {option('decimal')}."]
 
 
 def _evident_mark(texts: Iterable[str]) -> str | None:
-    """The mark that more of the texts can only be read with, if any."""
+    """Return the decimal mark with which more of the texts are numbers, or None if the two marks do equally well."""
     marked = [text for text in texts if "." in text or "," in text]
-    telling = next((text for text in marked if not _EITHER_WAY.fullmatch(text)), "")
+    unambiguous = next((text for text in marked if not _EITHER_WAY.fullmatch(text)), "")
     for mark, other in _OTHER_MARK.items():
-        if other not in "".join(marked) and not math.isnan(_read_number(telling, mark)):
+        if other not in "".join(marked) and not math.isnan(_read_number(unambiguous, mark)):
             return mark
     with_point, with_comma = (np.count_nonzero(~np.isnan(read_numbers(marked[:_SAMPLE], mark))) for mark in ".,")
     if with_point == with_comma:
@@ -85,6 +89,7 @@ def _evident_mark(texts: Iterable[str]) -> str | None:
 
 
 def _mark_from_context(written: str, table: Table) -> str | None:
+    """Return the decimal mark that the other columns and the delimiter suggest, or None if they do not decide."""
     elsewhere = _marks_in(table)
     if written == "." and table.delimiter == ",":
         return "," if elsewhere == {","} else "."
@@ -96,7 +101,7 @@ def _mark_from_context(written: str, table: Table) -> str | None:
 
 
 def _marks_in(table: Table) -> set[str]:
-    """The marks that are evident in any column. A wide table may ask thousands of times, so the answer is kept."""
+    """Return the decimal marks that are evident in any column. They are cached, since each column may ask."""
     if table not in _marks_of_tables:
         columns = table.cells.iloc[:_SAMPLE].to_numpy(dtype=object).T
         marks = (_evident_mark(cell.strip() for cell in column if isinstance(cell, str)) for column in columns)

@@ -1,4 +1,4 @@
-"""Open a user's data, by what a file holds rather than by its name."""
+"""Open a user's data. A file's format is recognised from its content, not from its name."""
 
 import os
 from collections.abc import Mapping
@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from probitbench.errors import InputError, nearest
+from probitbench.errors import InputError
 from probitbench.files import delimited
-from probitbench.files.containers import Format, check_bytes, format_of, read_within_limit, unpack
+from probitbench.files.containers import Format, format_of, read_file
 from probitbench.files.grid import to_frame
 from probitbench.files.table import ReadOptions, Table, loose, typed_table
 from probitbench.files.typed_files import read_typed
@@ -18,12 +18,12 @@ Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 def read_table(data: Data, wanted: str, options: ReadOptions) -> Table:
-    """`wanted` holds the names that the table should have, which helps to find a file's header and sheet."""
+    """Return the table in a file or a Python object. The column names in `wanted` help to find a header and sheet."""
     if not isinstance(data, str | os.PathLike):
         frame = as_frame(data)
         is_named = frame.index.nlevels == 1 and frame.index.is_unique
         return typed_table(frame, frame.index if is_named else pd.RangeIndex(len(frame)), options)
-    content = unpack(_read_bytes(Path(os.path.expanduser(data))))
+    content = read_file(Path(os.path.expanduser(data)))
     kind = format_of(content)
     if kind is Format.TEXT:
         return _read_text(content, wanted, options)
@@ -31,7 +31,7 @@ def read_table(data: Data, wanted: str, options: ReadOptions) -> Table:
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """A DataFrame, from a mapping of columns, or from a table of Polars or Arrow."""
+    """Return a DataFrame from a mapping of columns, or from a table of Polars or Arrow."""
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "to_pandas"):
@@ -42,19 +42,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         is_one_row = all(pd.api.types.is_scalar(value) for value in data.values())
         return pd.DataFrame([dict(data)] if is_one_row else dict(data))
     except (TypeError, ValueError) as error:
-        raise InputError(f"The columns make no table ({error}). Give a DataFrame.") from None
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        check_bytes(path.stat().st_size)
-        with path.open("rb") as handle:
-            return read_within_limit(handle)
-    except FileNotFoundError:
-        beside = [each.name for each in path.parent.glob("*") if each.is_file()]
-        raise InputError(f"There is no file {str(path)!r}. {nearest(path.name, beside)}") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {str(path)!r}: {error.strerror}. Give the path of a readable file.") from None
+        raise InputError(f"The columns do not form a table ({error}). Give a DataFrame.") from None
 
 
 def _read_text(content: bytes, wanted: str, options: ReadOptions) -> Table:
