@@ -6,10 +6,11 @@ import os
 import platform
 import sys
 
+import numpy as np
 import pytest
 from commands import run
 
-from probitbench.kernels import jit
+from probitbench.kernels import jit, numba_internals
 
 
 @pytest.fixture
@@ -83,6 +84,7 @@ def test_without_its_folder_nothing_is_cached_elsewhere(fresh, home, tmp_path):
     assert not list(tmp_path.rglob("*.nb?"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 def test_each_processor_has_its_own_files(tmp_path):
     script = "from probitbench.kernels.tiles import aligned; aligned(1); print(len(aligned.stats.cache_hits))"
@@ -100,3 +102,26 @@ def test_each_processor_has_its_own_files(tmp_path):
     ]
     assert hits == ["0", "0", "0", "1"]
     assert len({file.parent for file in tmp_path.rglob("*.nb?")}) == 3
+
+
+def test_a_kernel_is_cached_and_inlined_code_counts_no_references(fresh):
+    """This fails when a new numba has changed the private parts that make the kernels quick to load and to run."""
+    assert not is_loaded(fresh(), 1.5)
+    assert is_loaded(fresh(), 1.5)
+    assert numba_internals.without_reference_counts() == {"_nrt": False}
+
+
+@pytest.mark.parametrize("method", ["__init__", "_load_overload", "save_overload"])
+def test_a_changed_cache_class_only_costs_time(fresh, monkeypatch, method):
+    monkeypatch.setattr(numba_internals.FunctionCache, method, lambda: None)  # it no longer takes our arguments
+    assert not is_loaded(fresh(), 1.5)
+    assert not is_loaded(fresh(), 1.5)
+
+
+def test_kernels_run_when_numbas_private_parts_cannot_be_imported(fresh, home, monkeypatch):
+    monkeypatch.delattr("numba.core.caching.IndexDataCacheFile")
+    monkeypatch.delitem(sys.modules, numba_internals.__name__)
+    assert not is_loaded(fresh(), 1.5)
+    first = jit.inline(lambda values: values[0])
+    assert jit.kernel(lambda values: first(values) + 1)(np.ones(1)) == 2
+    assert not home.exists()

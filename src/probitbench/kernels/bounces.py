@@ -1,4 +1,6 @@
-"""Paths of exact Hamiltonian Monte Carlo for w ~ N(o, S) cut to w > 0. The entries of w lie along the lanes.
+"""Paths of exact Hamiltonian Monte Carlo for w ~ N(o, S) truncated to w > 0.
+
+Wall h is the boundary w[h] = 0, off which a path bounces. Each lane of a vector holds one entry of w.
 
 Between bounces, w(t) = o + (w - o) cos t + v sin t. With u = tan(t / 2), an entry is zero where
 
@@ -15,13 +17,13 @@ from probitbench.kernels.special import minimum
 from probitbench.kernels.tiles import Floats, aligned
 
 MOST_BOUNCES = 1_000_000  # on one path
-_LOOK_AHEAD = 2.5  # mean gaps between bounces: further, and more walls must be solved for; nearer, and more passes
+_LOOK_AHEAD = 2.5  # in mean gaps between bounces; a longer look solves for more walls, a shorter takes more passes
 _LONGEST_LOOK = 0.5  # in u
 
 
 @inline
 def _time_to_wall(w: float, v: float, o: float) -> float:
-    """The u at which an entry next falls through zero, or infinity. Each branch is free of cancellation."""
+    """Return the u at which an entry next falls through zero, or infinity. Each branch is free of cancellation."""
     w = max(w, 0.0)
     curvature = 2 * o - w
     discriminant = v * v - curvature * w
@@ -69,7 +71,7 @@ def _move_and_look(
 
 @inline
 def _follow_path(mean: Floats, cov: Floats, w: Floats, v: Floats, time: float, look: float) -> int:
-    """Move w and v on by `time`, which is under pi. Returns the bounces, and gives up at `MOST_BOUNCES`."""
+    """Advance w and v by `time`, which is under pi. Return the number of bounces, stopping at `MOST_BOUNCES`."""
     left = math.tan(time / 2)
     u = 0.0
     wall = -1

@@ -1,6 +1,6 @@
 """The log density and gradient of the whitened model at one point, as a C function for an outside sampler to call.
 
-The rows lie along the lanes. A C function can be handed only a pointer, so the whole model is packed into one array.
+Each lane holds one data row. A C function can be handed only a pointer, so the whole model is packed into one array.
 """
 
 from functools import cache
@@ -15,15 +15,16 @@ from probitbench.kernels.jit import kernel
 from probitbench.kernels.lanes import WIDTH, element, fma, load, spread, store, total
 from probitbench.kernels.tiles import Floats, aligned, to_tiles
 
-# The first lane of the array is its header.
+# The first vector of the array is its header.
 CALLS = 0  # how many times the function has been called
 _SIZE = 1
 
 
 def pack_model(rows: Floats, offset: Floats, counts: Floats, prior_slope: Floats, prior_precision: Floats) -> Floats:
-    """The array for counts . log Phi(offset + rows d) - d . (prior_slope + prior_precision d / 2).
+    """Return the array that describes counts . log Phi(offset + rows d) - d . (prior_slope + prior_precision d / 2).
 
-    After the header come k lanes of scratch, a tile for each 32 rows with their offsets and counts, and the prior.
+    After the header come k vectors of scratch space, a tile for each 32 rows with their offsets and counts, and
+    the prior.
     """
     k = rows.shape[1]
     tiles = to_tiles(np.column_stack([rows, offset, counts]))
@@ -36,7 +37,7 @@ def pack_model(rows: Floats, offset: Floats, counts: Floats, prior_slope: Floats
 
 @kernel
 def log_density(model: Floats, point: Floats, gradient: Floats) -> float:
-    """The log density of a packed model at `point`. Its gradient is written to `gradient`."""
+    """Return the log density of a packed model at `point`, and write its gradient to `gradient`."""
     k = len(point)
     prior = len(model) - 2 * k
     model[CALLS] += 1
@@ -63,7 +64,7 @@ def log_density(model: Floats, point: Floats, gradient: Floats) -> float:
 
 @cache
 def c_function() -> Any:
-    """`log_density` as int f(size_t k, double *point, double *gradient, double *value, void *model), in ctypes."""
+    """Compile `log_density` as int f(size_t k, double *point, double *gradient, double *value, void *model)."""
     doubles = types.CPointer(types.float64)
 
     def call(k: Any, point: Any, gradient: Any, value: Any, model: Any) -> int:

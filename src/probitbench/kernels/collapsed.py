@@ -13,12 +13,15 @@ from probitbench.kernels.special import log, maximum, minimum, normal_quantile
 from probitbench.kernels.tiles import BLOCK, Floats, aligned
 from probitbench.kernels.variates import positive_normal, uniform
 
-_SWEEPS_A_REFRESH = 8  # B'w is updated in place, and the scale move multiplies its rounding errors
+_SWEEPS_PER_REFRESH = 8  # B'w is updated in place, and the scale move multiplies its rounding errors
 _SCALE_TRIES = 4  # each passes about 70% of the time
 
 
 class SweepTerms(NamedTuple):
-    """w is N(o, Q^-1), cut to an orthant. `matrix` and `near` have zero rows up to a multiple of BLOCK."""
+    """The distribution of w, which is N(o, Q^-1) truncated to an orthant.
+
+    `matrix` and `near` are padded with rows of zeros to a multiple of BLOCK.
+    """
 
     dense: bool
     matrix: Floats  # Q if dense, and otherwise B, with Q = I - B B'
@@ -28,29 +31,29 @@ class SweepTerms(NamedTuple):
 
 
 @kernel
-def run_collapsed_sweeps(law: SweepTerms, latent: Floats, key: int, thin: int, out: Floats) -> None:
-    """Advance `latent` in place. out[lane, draw] gets every `thin`-th w if the law is dense, and else B'w."""
-    width = law.matrix.shape[1]
-    state = latent if law.dense else aligned(width * WIDTH)
+def run_collapsed_sweeps(terms: SweepTerms, latent: Floats, key: int, thin: int, out: Floats) -> None:
+    """Advance `latent` in place. out[lane, draw] gets every `thin`-th w if `terms.dense`, and else B'w."""
+    width = terms.matrix.shape[1]
+    state = latent if terms.dense else aligned(width * WIDTH)
     scratch = aligned(3 * BLOCK * WIDTH)
-    trials = law.counts.sum()
+    trials = terms.counts.sum()
     step = 0
     for sweep in range(out.shape[1] * thin):
-        if not law.dense and sweep % _SWEEPS_A_REFRESH == 0:
+        if not terms.dense and sweep % _SWEEPS_PER_REFRESH == 0:
             state[:] = 0.0
-            for first in range(0, len(law.matrix), BLOCK):
-                _add_rows(law.matrix, first, latent, first, state)
-        energy, size, step = _update_rows(law, latent, state, scratch, key, step)
+            for first in range(0, len(terms.matrix), BLOCK):
+                _add_rows(terms.matrix, first, latent, first, state)
+        energy, size, step = _update_rows(terms, latent, state, scratch, key, step)
 
         # Rescale w. Where w'Q w has cancelled the move is left out; that test is scale-free, so it biases nothing.
         cross = spread(0.0)
-        for i in range(len(law.counts)):
-            cross = fma(law.shift[i], load(latent, i), cross)
+        for i in range(len(terms.counts)):
+            cross = fma(terms.shift[i], load(latent, i), cross)
         scale = if_less(size * 1e-10, energy, _draw_scale(trials, energy, cross, key, step), 1.0)
         step += 2 * _SCALE_TRIES
-        for i in range(len(law.counts)):
+        for i in range(len(terms.counts)):
             store(latent, i, load(latent, i) * scale)
-        if not law.dense:
+        if not terms.dense:
             for j in range(width):
                 store(state, j, load(state, j) * scale)
 
@@ -63,38 +66,38 @@ def run_collapsed_sweeps(law: SweepTerms, latent: Floats, key: int, thin: int, o
 
 @inline
 def _update_rows(
-    law: SweepTerms, latent: Floats, state: Floats, scratch: Floats, key: int, step: int
+    terms: SweepTerms, latent: Floats, state: Floats, scratch: Floats, key: int, step: int
 ) -> tuple[Lanes, Lanes, int]:
     """Draw each w_i in turn. Returns the new energy, the size of the terms in it, and the generator's next step.
 
     The energy is w'Q w plus the squared deviations of repeated rows' latent values from their means.
     """
-    width = law.matrix.shape[1]
+    width = terms.matrix.shape[1]
     products, earlier, changes = 0, BLOCK, 2 * BLOCK  # where each lies in `scratch`
     energy = size = spread(0.0)
-    for first in range(0, len(law.counts), BLOCK):
+    for first in range(0, len(terms.counts), BLOCK):
         # (Q w)_i for the block. The part from rows that are already new also gives w'Q w, at no further cost.
-        if law.dense:
-            _multiply_rows(law.matrix, first, state, 0, first, scratch, earlier)
-            _multiply_rows(law.matrix, first, state, first, width, scratch, products)
+        if terms.dense:
+            _multiply_rows(terms.matrix, first, state, 0, first, scratch, earlier)
+            _multiply_rows(terms.matrix, first, state, first, width, scratch, products)
             for r in range(BLOCK):
                 store(scratch, products + r, load(scratch, products + r) + load(scratch, earlier + r))
         else:
-            _multiply_rows(law.matrix, first, state, 0, width, scratch, products)
+            _multiply_rows(terms.matrix, first, state, 0, width, scratch, products)
             for r in range(BLOCK):
                 store(scratch, products + r, load(latent, first + r) - load(scratch, products + r))
 
-        for r in range(min(BLOCK, len(law.counts) - first)):
+        for r in range(min(BLOCK, len(terms.counts) - first)):
             i = first + r
-            precision = law.near[i, r]
+            precision = terms.near[i, r]
             old = load(latent, i)
-            gradient = load(scratch, products + r) - law.shift[i]
+            gradient = load(scratch, products + r) - terms.shift[i]
 
             # The mean of a repeated row's latent values can fall until the least of them reaches zero.
             floor = spread(0.0)
-            if law.counts[i] > 1:
-                floor, deviations = _draw_repeats(int(law.counts[i]), old - gradient, 1 - precision, key, step)
-                step += int(law.counts[i]) + 1
+            if terms.counts[i] > 1:
+                floor, deviations = _draw_repeats(int(terms.counts[i]), old - gradient, 1 - precision, key, step)
+                step += int(terms.counts[i]) + 1
                 energy += deviations
 
             # Given the other rows, w_i is N(old - gradient / precision, 1 / precision) above the floor.
@@ -105,19 +108,19 @@ def _update_rows(
             store(latent, i, new)
             store(scratch, changes + r, new - old)
             for later in range(r + 1, BLOCK):
-                store(scratch, products + later, fma(law.near[i, later], new - old, load(scratch, products + later)))
-                if law.dense:
-                    store(scratch, earlier + later, fma(law.near[i, later], new, load(scratch, earlier + later)))
-            if law.dense:
+                store(scratch, products + later, fma(terms.near[i, later], new - old, load(scratch, products + later)))
+                if terms.dense:
+                    store(scratch, earlier + later, fma(terms.near[i, later], new, load(scratch, earlier + later)))
+            if terms.dense:
                 size = fma(new * precision, new, size)
                 energy = fma(new + new, load(scratch, earlier + r), energy)
             else:
                 size = fma(new, new, size)
-        if not law.dense:
-            _add_rows(law.matrix, first, scratch, changes, state)
+        if not terms.dense:
+            _add_rows(terms.matrix, first, scratch, changes, state)
 
     energy += size
-    if not law.dense:
+    if not terms.dense:
         for j in range(width):
             energy -= load(state, j) * load(state, j)
     return energy, size, step
@@ -125,14 +128,14 @@ def _update_rows(
 
 @inline
 def _multiply_rows(matrix: Floats, first: int, state: Floats, start: int, stop: int, out: Floats, slot: int) -> None:
-    """out[slot : slot + 4] = matrix[first : first + 4, start:stop] @ state[start:stop]."""
+    """Set out[slot : slot + 4] = matrix[first : first + 4, start:stop] @ state[start:stop]."""
     width = matrix.shape[1]
     store_four(out, slot, four_sums(matrix, first * width, width, 1, state, start, stop))
 
 
 @inline
 def _add_rows(matrix: Floats, first: int, weights: Floats, slot: int, state: Floats) -> None:
-    """state += weights[slot : slot + 4] @ matrix[first : first + 4]."""
+    """Add weights[slot : slot + 4] @ matrix[first : first + 4] to `state`."""
     a = load(weights, slot)
     b = load(weights, slot + 1)
     c = load(weights, slot + 2)
@@ -164,10 +167,10 @@ def _draw_repeats(count: int, mean: Lanes, variance: float, key: int, step: int)
 
 @inline
 def _draw_scale(trials: float, energy: Lanes, cross: Lanes, key: int, step: int) -> Lanes:
-    """g from the density proportional to g^(trials - 1) exp(-energy g^2 / 2 + cross g), or 1 if every try fails.
+    """Draw g from the density proportional to g^(trials - 1) exp(-energy g^2 / 2 + cross g), or 1 if all tries fail.
 
-    Rejection for the radius g sqrt(energy), with the power replaced by its tangent. The chance that every
-    try fails is the same all along the ray, so staying put then leaves the law unchanged.
+    The radius g sqrt(energy) is drawn by rejection, with the power replaced by its tangent. The chance that every
+    try fails is the same all along the ray, so staying put then leaves the target unchanged.
     """
     radius = sqrt(energy)
     slope = cross / radius
@@ -191,7 +194,10 @@ def _draw_scale(trials: float, energy: Lanes, cross: Lanes, key: int, step: int)
 
 @kernel
 def truncated_sums(means: Floats, counts: Floats, key: int, draws: int) -> Floats:
-    """Entry [i, draw] is the sum of counts[i] draws from N(means[i], 1) above zero. Columns fill whole lanes."""
+    """Return a matrix whose entry [i, draw] is the sum of counts[i] draws from N(means[i], 1) truncated above zero.
+
+    The number of columns is rounded up to a multiple of 32.
+    """
     groups = (draws + WIDTH - 1) // WIDTH
     sums = aligned(len(means) * groups * WIDTH)
     step = 0

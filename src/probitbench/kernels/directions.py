@@ -1,4 +1,4 @@
-"""Step 1 of Algorithm 3.1, with proposals in lanes. Neither a direction h nor Psi is ever stored."""
+"""Step 1 of the paper's Algorithm 3.1, with one proposal in each lane. Neither a direction h nor Psi is stored."""
 
 from probitbench.kernels.jit import kernel
 from probitbench.kernels.lanes import WIDTH, absolute, fma, load, spread, sqrt, store
@@ -9,7 +9,7 @@ from probitbench.kernels.variates import normal_pair
 
 @kernel
 def project_directions(rows: Floats, key: int, slopes: Floats, log_q: Floats) -> None:
-    """For each uniform h on the sphere's positive orthant: log q, with q = h'Psi h, and B'h / sqrt(q)."""
+    """Draw directions h uniformly on the sphere's positive orthant. Write log q and B'h / sqrt(q), for q = h'Psi h."""
     n, k = rows.shape
     sums = aligned((k + 1) * WIDTH)
     step = 0

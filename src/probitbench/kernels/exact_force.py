@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from probitbench.kernels.force import Singles
 from probitbench.kernels.hazard import log_phi_and_hazard
 from probitbench.kernels.jit import kernel
 from probitbench.kernels.lanes import element, fma, load, store, to_double, to_single
 from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.products import four_sums, store_four
-from probitbench.kernels.tiles import BLOCK, Floats, padded, widths
+from probitbench.kernels.tiles import BLOCK, Floats, Singles, padded, widths
 
 _TERMS = 5
 
@@ -30,14 +29,17 @@ class ExactForce(NamedTuple):
 def pack_exact_force(
     rows: Floats, slope: Floats, offset: Floats, weight: Floats, tau: Floats, nu: Floats
 ) -> ExactForce:
-    """The counterpart of `pack_force`, which rounds nothing."""
+    """Arrange the arguments of `pack_force` for `write_exact_force`, without rounding them."""
     terms = padded(np.column_stack([slope, offset, weight, tau, -nu]))
     return ExactForce(padded(rows), terms[:, :_TERMS].copy(), widths(rows))
 
 
 @kernel
 def write_exact_force(force: ExactForce, points: Floats, scratch: Floats, out: Singles) -> None:
-    """The force at a tile of points. `scratch` holds `CHUNK` lanes. Only the chunks' sums are rounded to singles."""
+    """Write the force at a tile of points to `out`.
+
+    `scratch` holds `CHUNK` vectors. Only the sum over each chunk of rows is rounded to single precision.
+    """
     rows, terms, ends = force
     n, k = rows.shape
     for j in range(k):

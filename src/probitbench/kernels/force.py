@@ -1,4 +1,4 @@
-"""A rough gradient of the residual r(d), at 32 points, one to a lane.
+"""The force of Hamiltonian Monte Carlo: an approximate gradient of r(d) (see residual.py), at 32 points at once.
 
 It is two matrix products in 16-bit integers, with the hazard between them in single precision. Each product takes
 four rows (or columns) at a time, so a vector that is loaded serves eight multiplications.
@@ -14,17 +14,16 @@ from probitbench.kernels.lanes import Lanes, absolute, element, fma, load, store
 from probitbench.kernels.pairs import LARGEST, Words, add_products, pair, paired, sums_to_single, zero_words
 from probitbench.kernels.products import Four, store_four
 from probitbench.kernels.special import SINGLE_ROUNDER, rough_hazard
-from probitbench.kernels.tiles import BLOCK, Floats, padded, widths
+from probitbench.kernels.tiles import BLOCK, Floats, Singles, padded, widths
 
-Singles = NDArray[np.float32]
-FORCE_CHUNK = 128  # rows whose forces stay in the first cache between the two products
+FORCE_CHUNK = 128  # rows whose forces stay in the first-level cache between the two products
 GRID = 2.0**-10  # positions are rounded to it, so they wrap around past 32
 _NEGLIGIBLE = 1e-25  # smaller terms become zero, since their products would be slow subnormal numbers
 _TERMS = 5
 
 
 class Force(NamedTuple):
-    """What `pack_force` makes."""
+    """The rows and terms of a force, rounded and arranged for `write_force`."""
 
     by_row: Words  # the rows at a length of LARGEST, with neighbouring columns paired
     by_column: Words  # their transpose, with neighbouring rows paired
@@ -34,7 +33,7 @@ class Force(NamedTuple):
 
 
 def pack_force(rows: Floats, slope: Floats, offset: Floats, weight: Floats, tau: Floats, nu: Floats) -> Force:
-    """For sum_i rows_i (weight_i hazard(offset_i + slope_i u_i) + tau_i u_i - nu_i), where u_i = rows_i . d."""
+    """Prepare the force sum_i rows_i (weight_i hazard(offset_i + slope_i u_i) + tau_i u_i - nu_i), u_i = rows_i . d."""
     unit = np.sqrt(np.einsum("ij,ij->i", rows, rows)) / LARGEST
     whole = padded(np.rint(rows / np.maximum(unit, np.finfo(float).tiny)[:, None]), np.int16)
     terms = np.column_stack([slope * unit * GRID, offset, weight * unit, tau * unit**2 * GRID, -nu * unit])
@@ -46,13 +45,13 @@ def pack_force(rows: Floats, slope: Floats, offset: Floats, weight: Floats, tau:
 
 @inline
 def on_grid(first: Lanes, second: Lanes) -> Lanes:
-    """Two neighbouring coordinates of the points, as `write_force` takes them."""
+    """Round two neighbouring coordinates of the points to `GRID`, and pack them as `write_force` takes them."""
     return pair(fma(to_single(first), 1 / GRID, SINGLE_ROUNDER), fma(to_single(second), 1 / GRID, SINGLE_ROUNDER))
 
 
 @inline
 def _four_sums(matrix: Words, row: int, shift: int, tile: Words, start: int, stop: int) -> Four:
-    """For four rows from `row` on: the sum over j in [start, stop) of matrix[row, shift + j] tile[j], as singles."""
+    """Return the sum over j in [start, stop) of matrix[i, shift + j] tile[j], for the four rows i from `row` on."""
     across = matrix.shape[1]
     first = row * across + shift
     a = b = c = d = zero_words()
@@ -67,6 +66,7 @@ def _four_sums(matrix: Words, row: int, shift: int, tile: Words, start: int, sto
 
 @inline
 def _along_row(terms: Singles, row: int, u: Lanes) -> Lanes:
+    """Return the factor by which one row enters the force, given u = row . d."""
     place = _TERMS * row
     hazard = rough_hazard(fma(element(terms, place), u, element(terms, place + 1)))
     return fma(element(terms, place + 2), hazard, fma(element(terms, place + 3), u, element(terms, place + 4)))
@@ -74,7 +74,7 @@ def _along_row(terms: Singles, row: int, u: Lanes) -> Lanes:
 
 @kernel
 def write_force(force: Force, points: Words, scratch: Singles, out: Singles) -> None:
-    """The force at points that `on_grid` made. `scratch` holds `FORCE_CHUNK` lanes."""
+    """Write to `out` the force at points that `on_grid` made. `scratch` holds `FORCE_CHUNK` vectors."""
     by_row, by_column, terms, ends, tops = force
     n, k = len(by_row), len(by_column)
     pairs = scratch.view(np.int32)  # each overwrites forces that have been read

@@ -9,7 +9,7 @@ from probitbench.kernels.tiles import Floats
 
 @kernel
 def walk(log_weights: Floats, exponentials: Floats, current: float) -> NDArray[np.int64]:
-    """The proposal at which the chain stands after each step, or -1 while it has not left its start.
+    """Return the index of the proposal at which the chain stands after each step, or -1 while it is at its start.
 
     `current` is the start's log weight. A move passes with probability min(1, new weight / old weight).
     """

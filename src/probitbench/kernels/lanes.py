@@ -1,4 +1,4 @@
-"""numba types for 32 doubles, or 32 singles, that move together, and their arithmetic.
+"""numba types for vectors of 32 numbers, and their arithmetic. A lane is one of the 32 positions in a vector.
 
 LLVM splits the doubles into whatever registers the processor has: four with AVX-512, eight with AVX2,
 sixteen with SSE2 or NEON. Singles take half as many. Several registers a value hide the latency
@@ -65,7 +65,7 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 
 
 def _typed(emit: Callable[..., Any], *kinds: Any, returns: Any = None) -> Any:
-    """The signature and code of an intrinsic whose arguments are all numbers, or lanes of one precision."""
+    """Return the signature and code of an intrinsic whose arguments are numbers, or vectors of one precision."""
     lanes = SINGLE_LANES if SINGLE_LANES in kinds else _LANES
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -97,6 +97,7 @@ _define_operator("fdiv", operator.truediv)
 
 @primitive
 def spread(_: Any, number: Any) -> Any:
+    """Return a vector with `number` in every lane."""
     return _typed(lambda builder, x: x, number)
 
 
@@ -112,7 +113,7 @@ def to_double(_: Any, a: Any) -> Any:
 
 @primitive
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, fused where the processor can."""
+    """Return a b + c, with a single rounding where the processor can."""
     return _typed(lambda builder, *x: _llvm(builder, "fmuladd", *x), a, b, c)
 
 
@@ -128,13 +129,13 @@ def absolute(_: Any, a: Any) -> Any:
 
 @primitive
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where a < b, and `otherwise` in the rest."""
+    """Return `then` in the lanes where a < b, and `otherwise` in the rest."""
     return _typed(lambda builder, x, y, *z: builder.select(builder.fcmp_ordered("<", x, y), *z), a, b, then, otherwise)
 
 
 @primitive
 def which_less(_: Any, a: Any, b: Any) -> Any:
-    """An integer whose bit i is set when a < b in lane i."""
+    """Return an integer whose bit i is set when a < b in lane i."""
 
     def emit(builder: Any, x: Any, y: Any) -> Any:
         return builder.zext(builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), ir.IntType(64))
@@ -144,12 +145,13 @@ def which_less(_: Any, a: Any, b: Any) -> Any:
 
 @primitive
 def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the position of the lowest bit that is set."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.false_bit)
 
 
 @primitive
 def total(_: Any, a: Any) -> Any:
-    """The sum of the lanes, by halves, so in the same order on every processor."""
+    """Return the sum of the lanes. They are added by halves, so in the same order on every processor."""
 
     def emit(builder: Any, x: Any) -> Any:
         while (size := x.type.count) > 1:
@@ -162,7 +164,7 @@ def total(_: Any, a: Any) -> Any:
 
 @primitive
 def polynomial(_: Any, coefficients: Any, a: Any) -> Any:
-    """Horner's rule, unrolled, for a tuple of coefficients with the lowest power first."""
+    """Evaluate a polynomial by Horner's rule. `coefficients` is a tuple with the lowest power first."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         numbers = cgutils.unpack_tuple(builder, values[0])
@@ -176,7 +178,7 @@ def polynomial(_: Any, coefficients: Any, a: Any) -> Any:
 
 @primitive
 def add_to_exponent(_: Any, a: Any, shifted: Any) -> Any:
-    """a 2^k, where the integer k is held in the low bits of `shifted` = k + 1.5 * 2^52 (2^23 for singles)."""
+    """Return a 2^k, where the integer k is held in the low bits of `shifted` = k + 1.5 * 2^52 (2^23 for singles)."""
     integers = ir.VectorType(ir.IntType(a.number.bitwidth), WIDTH)
     mantissa_bits = 52 if a == _LANES else 23
 
@@ -189,7 +191,7 @@ def add_to_exponent(_: Any, a: Any, shifted: Any) -> Any:
 
 @primitive
 def exponent_field(_: Any, a: Any) -> Any:
-    """2^52 + the biased exponent of a positive number."""
+    """Return 2^52 plus the biased exponent of a positive number."""
 
     def emit(builder: Any, x: Any) -> Any:
         field = builder.lshr(builder.bitcast(x, _INTEGERS), _integers(52))
@@ -200,7 +202,7 @@ def exponent_field(_: Any, a: Any) -> Any:
 
 @primitive
 def splitmix(_: Any, key: Any, step: Any) -> Any:
-    """Outputs 32 step + 1 to 32 step + 32 of SplitMix64 from the seed `key`, as doubles in [1, 2)."""
+    """Return outputs 32 step + 1 to 32 step + 32 of SplitMix64 from the seed `key`, as doubles in [1, 2)."""
     gamma = 0x9E3779B97F4A7C15
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -216,7 +218,7 @@ def splitmix(_: Any, key: Any, step: Any) -> Any:
 
 
 def _lanes_of(array: Any) -> Any:
-    """The type of the lanes that this type of array holds, or None."""
+    """Return the type of vector that this type of array holds, or None."""
     kinds = {lanes.number: lanes for lanes in (_LANES, SINGLE_LANES, WORD_LANES)}
     return kinds.get(array.dtype) if array.layout == "C" else None
 
@@ -229,7 +231,7 @@ def _slot(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> Any:
 
 @primitive
 def load(_: Any, array: Any, slot: Any) -> Any:
-    """Elements 32 slot to 32 slot + 31 of a contiguous array, whatever its shape. Not bounds-checked."""
+    """Return elements 32 slot to 32 slot + 31 of a contiguous array, whatever its shape. Bounds are not checked."""
     lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -240,6 +242,7 @@ def load(_: Any, array: Any, slot: Any) -> Any:
 
 @primitive
 def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
+    """Write a vector to the elements that `load` reads."""
     lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -251,7 +254,7 @@ def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
 
 @primitive
 def element(_: Any, array: Any, place: Any) -> Any:
-    """array.flat[place] in every lane, without numba's test for a negative index. Not bounds-checked."""
+    """Return array.flat[place] in every lane. Bounds are not checked, and `place` must not be negative."""
     lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

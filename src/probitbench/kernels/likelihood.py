@@ -11,7 +11,10 @@ _BLOCK_VALUES = 2**14
 
 
 def log_likelihood(rows: Floats, offset: Floats, counts: Floats, points: Floats) -> Floats:
-    """sum_i counts[i] log Phi(offset[i] + rows[i] . point) for each row of `points`. Quickest for points near zero."""
+    """Return sum_i counts[i] log Phi(offset[i] + rows[i] . point) for each row of `points`.
+
+    It is quickest for points near zero.
+    """
     if not (rows.shape[1] == points.shape[1] and len(rows) == len(offset) == len(counts)):
         raise ValueError("The rows, offsets, counts and points do not agree in shape.")
     rows, offset, counts = (np.ascontiguousarray(each, dtype=np.float64) for each in (rows, offset, counts))
@@ -20,7 +23,7 @@ def log_likelihood(rows: Floats, offset: Floats, counts: Floats, points: Floats)
 
 @kernel
 def tiled_log_likelihood(rows: Floats, offset: Floats, counts: Floats, tiles: Floats) -> Floats:
-    """Rows are taken in blocks that stay in cache while every tile visits them."""
+    """Return the log-likelihood at each point of `tiles`. Each block of rows stays in cache for all the tiles."""
     n, k = rows.shape
     sums = aligned(len(tiles) * WIDTH)
     predictors = aligned(CHUNK * WIDTH)

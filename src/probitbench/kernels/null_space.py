@@ -1,4 +1,4 @@
-"""When p > n, fills the directions that the likelihood does not see with the prior's noise."""
+"""Completes draws when p > n, by adding noise from the prior in the null space of the design."""
 
 from typing import Any
 
@@ -13,27 +13,29 @@ _CHUNK = 128  # draws at a time: enough for BLAS to run at speed, few enough to 
 
 
 def complete_draws(
-    seen: NDArray[Any], known: NDArray[Any], scales: Floats, shift: Floats, rng: np.random.Generator, out: Floats
+    basis: NDArray[Any], coordinates: NDArray[Any], scales: Floats, shift: Floats, rng: np.random.Generator, out: Floats
 ) -> None:
-    """Each row of `out` becomes shift + scales * (seen known + (I - seen seen') noise), for that row of `known`.
+    """Set each row of `out` to shift + scales * (basis c + (I - basis basis') noise), for c in `coordinates`.
 
-    The products are in the precision of `seen` and `known`, which is single or double.
+    The columns of `basis` are an orthonormal basis of the design's row space.
+
+    The products are in the precision of `basis` and `coordinates`, which is single or double.
     """
     keys = np.array([new_key(rng) for _ in range(0, len(out), _CHUNK)], dtype=np.int64)
-    _complete(seen, known, scales, shift, keys, out)
+    _complete(basis, coordinates, scales, shift, keys, out)
 
 
 @kernel
 def _complete(
-    seen: NDArray[Any], known: NDArray[Any], scales: Floats, shift: Floats, keys: NDArray[np.int64], out: Floats
+    basis: NDArray[Any], coordinates: NDArray[Any], scales: Floats, shift: Floats, keys: NDArray[np.int64], out: Floats
 ) -> None:
-    """One kernel for both products, so that threads seldom queue for the interpreter's lock."""
+    """Do the work of `complete_draws` in one kernel, so that threads seldom wait for the interpreter's lock."""
     for index, key in enumerate(keys):
         start = index * _CHUNK
         chunk = out[start : start + _CHUNK]
         noise = normals(key, chunk.size).reshape(chunk.shape)
-        along = np.dot(np.asarray(noise, seen.dtype), seen)
-        correction = np.dot(known[start : start + _CHUNK] - along, seen.T)
+        along = np.dot(np.asarray(noise, basis.dtype), basis)
+        correction = np.dot(coordinates[start : start + _CHUNK] - along, basis.T)
         for i in range(len(chunk)):
             for j in range(len(scales)):
                 chunk[i, j] = shift[j] + scales[j] * (noise[i, j] + correction[i, j])

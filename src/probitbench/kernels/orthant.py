@@ -25,7 +25,10 @@ class Tilt(NamedTuple):
 
 @kernel
 def ordered_cholesky(covariance: Floats, mean: Floats) -> tuple[NDArray[np.int64], Floats]:
-    """Pivot, at each step, on the coordinate least likely to be positive given the expected earlier ones."""
+    """Return an order of the coordinates, and the Cholesky factor of the covariance in that order.
+
+    Each pivot is the coordinate that is least likely to be positive, given the expected values of the earlier ones.
+    """
     n = len(mean)
     columns = np.zeros((n, n))  # of the factor, one to a row
     order = np.empty(n, np.int64)
@@ -46,7 +49,7 @@ def ordered_cholesky(covariance: Floats, mean: Floats) -> tuple[NDArray[np.int64
 
 @inline
 def _hazard(x: float) -> float:
-    """phi / Phi, good enough to order by. Far to the left both underflow, and it is about -x."""
+    """Return phi(x) / Phi(x), accurately enough for ordering. Far to the left both underflow, and it is about -x."""
     return math.sqrt(2 / math.pi) * math.exp(-x * x / 2) / math.erfc(-x / math.sqrt(2)) if x > -30 else -x
 
 
@@ -63,7 +66,7 @@ def draw_from_orthant(tilt: Tilt, key: int, out: Floats, most: int) -> tuple[int
     z = aligned(n * WIDTH)
     latent = aligned(n * WIDTH)
     margins = aligned(WIDTH)
-    accepted = proposed = drawn = broken = 0
+    accepted = proposed = drawn = violations = 0
     while accepted < wanted and proposed < most:
         step = proposed // WIDTH * (n + 1)
         # A proposal passes if its gaps below the tangents add up to less than a standard exponential.
@@ -79,7 +82,7 @@ def draw_from_orthant(tilt: Tilt, key: int, out: Floats, most: int) -> tuple[int
             # Charge its gap to the margin.
             factor, exponent = phi_parts(e)
             slack = fma(slope[i], e, height[i]) - (log(factor) + exponent)
-            broken += which_less(slack, 0.0) != 0
+            violations += which_less(slack, 0.0) != 0
             margin -= slack
             drawn += WIDTH
             if not which_less(0.0, margin):
@@ -93,4 +96,4 @@ def draw_from_orthant(tilt: Tilt, key: int, out: Floats, most: int) -> tuple[int
                     for i in range(n):
                         out[accepted, i] = latent[i * WIDTH + lane]
                     accepted += 1
-    return accepted, proposed, drawn, broken
+    return accepted, proposed, drawn, violations

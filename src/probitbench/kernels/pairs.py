@@ -19,7 +19,7 @@ _WIDENED = ir.VectorType(ir.IntType(32), 2 * WIDTH)
 
 
 def paired(matrix: NDArray[np.int16]) -> Words:
-    """Each two neighbours in a row, as one word."""
+    """Return a view of `matrix` in which each two neighbours in a row form one word."""
     return np.ascontiguousarray(matrix).view(np.int32)
 
 
@@ -30,7 +30,7 @@ def zero_words(_: Any) -> Any:
 
 @primitive
 def pair(_: Any, first: Any, second: Any) -> Any:
-    """The low 16 bits of two singles, to each of which `SINGLE_ROUNDER` was added."""
+    """Pack into one word the low 16 bits of two singles, to each of which `SINGLE_ROUNDER` was added."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         low, high = (builder.bitcast(value, WORDS) for value in values)
@@ -42,7 +42,7 @@ def pair(_: Any, first: Any, second: Any) -> Any:
 
 @primitive
 def add_products(_: Any, a: Any, b: Any, sums: Any) -> Any:
-    """sums + a.first b.first + a.second b.second, where `sums` holds whole 32-bit integers."""
+    """Return sums + a.first b.first + a.second b.second, where `sums` holds whole 32-bit integers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         products = builder.mul(*(builder.sext(builder.bitcast(value, _HALVES), _WIDENED) for value in values[:2]))

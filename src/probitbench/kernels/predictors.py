@@ -13,14 +13,14 @@ from probitbench.kernels.products import add_four_sums, store_four
 from probitbench.kernels.special import log, phi_parts
 from probitbench.kernels.tiles import Floats
 
-CHUNK = 32  # rows whose predictors stay in the first cache
+CHUNK = 32  # rows whose predictors stay in the first-level cache
 _EVERY_LANE = 2**WIDTH - 1
-_ROWS_A_LOG = 16  # each factor is above 1e-13, so a product of 16 cannot underflow
+_ROWS_PER_LOG = 16  # each factor is above 1e-13, so a product of 16 cannot underflow
 _CERTAIN = 8.5  # Phi rounds to 1 from here
 
 # Within 1 of a known centre, one polynomial gives log Phi as accurately as `phi_parts` does, in fewer operations.
 _TERMS = 16
-_PATIENCE = 3  # misses, at the start of a chunk or for each hit, before its other rows go untried
+_PATIENCE = 3  # rows may miss their polynomial this often, and as often again for each hit, before we stop trying
 _LAST_CENTRE = 8.0
 _SPACING = 0.125
 _CENTRES = np.arange(-_LAST_CENTRE, _LAST_CENTRE + _SPACING, _SPACING)
@@ -30,7 +30,7 @@ _POLYNOMIALS = np.linalg.solve(np.vander(_NODES), log_ndtr(_NODES[:, None] + _CE
 
 @inline
 def write_four(rows: Floats, offset: Floats, i: int, width: int, tile: Floats, out: Floats, slot: int) -> None:
-    """out[slot + m] = offset[i + m] + rows[i + m, :width] . tile, for m up to 3. Past the end, the last row."""
+    """Set out[slot + m] = offset[i + m] + rows[i + m, :width] . tile, for m up to 3. The last row repeats if needed."""
     n, k = rows.shape
     second, third, fourth = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
     offsets = element(offset, i), element(offset, second), element(offset, third), element(offset, fourth)
@@ -39,14 +39,14 @@ def write_four(rows: Floats, offset: Floats, i: int, width: int, tile: Floats, o
 
 @inline
 def sum_log_phi(predictors: Floats, offset: Floats, counts: Floats, start: int, stop: int) -> Lanes:
-    """The sum of counts[i] log Phi(predictors[i - start]). It is quickest where a predictor is near its offset."""
+    """Return the sum of counts[i] log Phi(predictors[i - start]). It is quickest where predictors are near offsets."""
     value, left = _sum_near_centres(predictors, offset, counts, start, stop)
     while left:
         # Factors with the same count share a logarithm.
         count = counts[start + lowest_bit(left)]
         product = spread(1.0)
         exponents = spread(0.0)
-        for _ in range(_ROWS_A_LOG):
+        for _ in range(_ROWS_PER_LOG):
             eta = load(predictors, lowest_bit(left))
             if which_less(_CERTAIN, eta) != _EVERY_LANE:
                 factor, exponent = phi_parts(eta)
@@ -61,7 +61,7 @@ def sum_log_phi(predictors: Floats, offset: Floats, counts: Floats, start: int, 
 
 @inline
 def _sum_near_centres(predictors: Floats, offset: Floats, counts: Floats, start: int, stop: int) -> tuple[Lanes, int]:
-    """The sum over the rows that a polynomial serves in every lane, and a bit for each row that is left."""
+    """Return the sum over the rows that a polynomial serves in every lane, and a bit for each row that is left."""
     value = spread(0.0)
     left = (1 << (stop - start)) - 1
     patience = _PATIENCE

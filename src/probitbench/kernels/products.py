@@ -10,7 +10,7 @@ Places = tuple[int, int, int, int]
 
 @inline
 def add_four_sums(sums: Four, matrix: Floats, rows: Places, along: int, tile: Floats, start: int, stop: int) -> Four:
-    """sums[m] + the sum over j in [start, stop) of matrix.flat[rows[m] + j along] tile[j]."""
+    """Return sums[m] plus the sum over j in [start, stop) of matrix.flat[rows[m] + j along] tile[j], for m up to 3."""
     a, b, c, d = sums
     for j in range(start, stop):
         x = load(tile, j)
@@ -23,7 +23,7 @@ def add_four_sums(sums: Four, matrix: Floats, rows: Places, along: int, tile: Fl
 
 @inline
 def four_sums(matrix: Floats, first: int, across: int, along: int, tile: Floats, start: int, stop: int) -> Four:
-    """The same from zero, for rows that begin at `first` and lie `across` apart."""
+    """Return `add_four_sums` from zero, for four rows that begin at `first` and lie `across` elements apart."""
     zero = spread(0.0)
     rows = (first, first + across, first + 2 * across, first + 3 * across)
     return add_four_sums((zero, zero, zero, zero), matrix, rows, along, tile, start, stop)

@@ -9,7 +9,7 @@ from probitbench.kernels.tiles import Floats
 
 @kernel
 def write_scores(ordered: Floats, places: NDArray[np.intp], table: Floats, out: Floats) -> None:
-    """out[places[i]] is the score of the rank of ordered[i]. `table` has one for each rank and half rank.
+    """Set out[places[i]] to the score of the rank of ordered[i]. `table` has a score for each rank and half rank.
 
     Ties share their mean rank.
     """

@@ -27,7 +27,7 @@ def merge_repeats(matrix: Floats, offset: Floats, counts: Floats) -> None:
     n, p = matrix.shape
     bits = matrix.view(np.uint64)
     offset_bits = offset.view(np.uint64)
-    digests = _digests(bits, offset_bits)  # apart, so that the probes' waits for memory can overlap
+    digests = _digests(bits, offset_bits)  # in a loop of their own, so that the waits for memory below can overlap
     # An open-addressed table of first occurrences, at most half full.
     size = 1
     while size < 2 * n:

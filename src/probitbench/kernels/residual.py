@@ -12,7 +12,7 @@ from probitbench.kernels.tiles import BLOCK, Floats, widths
 
 
 class Affine(NamedTuple):
-    """offset + rows d."""
+    """The affine map from d to offset + rows d."""
 
     rows: Floats
     offset: Floats
@@ -20,7 +20,7 @@ class Affine(NamedTuple):
 
 
 class Density(NamedTuple):
-    """r = sum_i counts_i log Phi(predictors_i) + a quadratic, which is the log prior + |d|^2 / 2.
+    """The terms of r = sum_i counts_i log Phi(predictors_i) + a quadratic, which is the log prior + |d|^2 / 2.
 
     The quadratic is either |d|^2 / 2 - |prior|^2 / 2, or a sum over `sites`. The form not in use has no rows.
     """
@@ -36,16 +36,18 @@ def _affine(rows: Floats, offset: Floats) -> Affine:
 
 
 def pack_density(rows: Floats, offset: Floats, counts: Floats, prior_rows: Floats, prior_offset: Floats) -> Density:
+    """Return a `Density` whose quadratic comes from the prior's own rows."""
     return Density(_affine(rows, offset), counts, _affine(prior_rows, prior_offset), np.empty((0, 3)))
 
 
 def pack_density_by_sites(rows: Floats, offset: Floats, counts: Floats, sites: Floats) -> Density:
+    """Return a `Density` whose quadratic is a sum over the sites of expectation propagation, one for each row."""
     return Density(_affine(rows, offset), counts, _affine(rows[:0], offset[:0]), np.ascontiguousarray(sites))
 
 
 @inline
 def _write_chunk(affine: Affine, start: int, tile: Floats, out: Floats) -> int:
-    """The values of a chunk of rows. Returns the row after it."""
+    """Write the map's values for a chunk of rows to `out`, and return the index of the row after that chunk."""
     stop = min(len(affine.rows), start + CHUNK)
     for i in range(start, stop, BLOCK):
         write_four(affine.rows, affine.offset, i, affine.widths[i // BLOCK], tile, out, i - start)
@@ -74,7 +76,7 @@ def _sum_sites(sites: Floats, predictors: Floats, offset: Floats, start: int, st
 
 @kernel
 def write_residual(density: Density, points: Floats, scratch: Floats, out: Floats) -> None:
-    """`scratch` holds `CHUNK` lanes."""
+    """Write r at a tile of points to `out`. `scratch` holds `CHUNK` vectors."""
     predictors, counts, prior, sites = density
     value = spread(0.0) if len(sites) else _prior_quadratic(prior, points, scratch)
     for start in range(0, len(counts), CHUNK):

@@ -21,7 +21,10 @@ _CACHED_COLUMNS = 1024  # tiles times k: a batch of that size stays in the secon
 
 
 class Potential(NamedTuple):
-    """f(d) = peak - sum_i counts_i log Phi(offset_i + rows_i . d) + prior_gradient . d + d' prior_precision d / 2."""
+    """The terms of the negative log posterior f, measured from its value at the mode.
+
+    f(d) = peak - sum_i counts_i log Phi(offset_i + rows_i . d) + prior_gradient . d + d' prior_precision d / 2.
+    """
 
     rows: Floats
     offset: Floats
@@ -48,7 +51,7 @@ class Shells(NamedTuple):
 
 
 class Proposals(NamedTuple):
-    """A batch, with an entry for each proposal."""
+    """A batch of proposals. Each array has an entry for each proposal."""
 
     points: Floats  # d, in tiles
     shell: NDArray[Any]
@@ -59,7 +62,7 @@ class Proposals(NamedTuple):
 
 @kernel
 def alias_table(mass: Floats) -> tuple[Floats, NDArray[Any]]:
-    """Walker's table: pick j uniformly, keep it with probability keep[j], and otherwise take alias[j]."""
+    """Return Walker's alias table: pick j uniformly, keep it with probability keep[j], and otherwise take alias[j]."""
     keep = mass * (len(mass) / mass.sum())
     alias = np.arange(len(mass))
     small = list(np.flatnonzero(keep < 1))
@@ -76,7 +79,7 @@ def alias_table(mass: Floats) -> tuple[Floats, NDArray[Any]]:
 
 @kernel
 def evaluate(potential: Potential, tiles: Floats) -> Floats:
-    """f at each point of `tiles`."""
+    """Return f at each point of `tiles`."""
     k = tiles.shape[1]
     values = tiled_log_likelihood(potential.rows, potential.offset, potential.counts, tiles)
     for group in range(len(tiles)):
@@ -92,7 +95,7 @@ def evaluate(potential: Potential, tiles: Floats) -> Floats:
 
 @inline
 def _cubic(coefficients: Floats, points: Floats, first: int, k: int) -> Lanes:
-    """T[d, d, d] / 6 by Horner's rule, for the tile whose columns start at `first`."""
+    """Return T[d, d, d] / 6 by Horner's rule, for the tile whose columns start at `first`."""
     value = spread(0.0)
     term = 0
     for a in range(k if len(coefficients) else 0):
@@ -115,7 +118,7 @@ def new_proposals(groups: int, k: int) -> Proposals:
 
 @kernel
 def propose(shells: Shells, key: int, serial: int, groups: int, batch: Proposals) -> None:
-    """Steps 1 and 2 of the sampler, for the first `groups` tiles of `batch`. `serial` tiles came before them."""
+    """Fill the first `groups` tiles of `batch` by steps 1 and 2 of the sampler. `serial` tiles came before them."""
     points, shell, floors, levels, taylors = batch
     edges, log_height, tail_rate, keep, alias, cubic, _, _ = shells
     k = points.shape[1]
@@ -177,10 +180,10 @@ def draw_from_shells(
     points, shell, floor, level, taylor = batch
     below = shells.below
     above = shells.above
-    close_calls = new_tiles(room * WIDTH, k)
+    undecided = new_tiles(room * WIDTH, k)
     listed = np.empty(room * WIDTH, np.int64)
     taken = np.empty(room * WIDTH, np.bool_)
-    accepted = proposed = evaluated = broken = 0
+    accepted = proposed = evaluated = violations = 0
     while accepted < wanted and proposed < most:
         # Propose about as many as the acceptance so far says are needed.
         needed = (wanted - accepted) * (proposed + 1) // (accepted + 1)
@@ -196,12 +199,12 @@ def draw_from_shells(
             listed[count] = i
             count += (gap < above[shell[i]]) & (gap >= -below[shell[i]])
 
-        # Pack the close calls into full tiles, and evaluate f there.
+        # Pack the undecided proposals into full tiles, and evaluate f there.
         for slot in range(count):
             i = listed[slot]
             for j in range(k):
-                close_calls[slot // WIDTH, j, slot % WIDTH] = points[i // WIDTH, j, i % WIDTH]
-        values = evaluate(potential, close_calls[: (count + WIDTH - 1) // WIDTH])
+                undecided[slot // WIDTH, j, slot % WIDTH] = points[i // WIDTH, j, i % WIDTH]
+        values = evaluate(potential, undecided[: (count + WIDTH - 1) // WIDTH])
         evaluated += count
 
         # Decide them, and check each against the envelope and the squeeze. A NaN counts as a breach.
@@ -210,9 +213,9 @@ def draw_from_shells(
             f = values[slot]
             taken[i] = f <= level[i]
             remainder = f - taylor[i]
-            broken += not ((f >= floor[i]) & (remainder >= -below[shell[i]]) & (remainder <= above[shell[i]]))
+            violations += not ((f >= floor[i]) & (remainder >= -below[shell[i]]) & (remainder <= above[shell[i]]))
 
-        # Copy out the accepted points. Proposals after the last one wanted do not count towards the evidence.
+        # Copy out the accepted points. Those proposed after the last one wanted do not enter the marginal likelihood.
         count = 0
         for i in range(groups * WIDTH):
             listed[count] = i
@@ -224,4 +227,4 @@ def draw_from_shells(
                 out[accepted + slot, j] = points[i // WIDTH, j, i % WIDTH]
         accepted += count
         proposed += listed[count - 1] + 1 if accepted == wanted else groups * WIDTH
-    return accepted, proposed, evaluated, broken
+    return accepted, proposed, evaluated, violations

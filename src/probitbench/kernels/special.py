@@ -48,7 +48,7 @@ def maximum(a: Lanes, b: Lanes) -> Lanes:
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """For x <= 0. Stops at exp(-600), so that no product with it is a slow subnormal number."""
+    """Return exp(x) for x <= 0. It stops at exp(-600), so that no product with it is a slow subnormal number."""
     x = maximum(x, -600.0)
     shifted = fma(x, 1 / _LOG_2, _ROUNDER)
     k = shifted - _ROUNDER
@@ -57,7 +57,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inline
 def log(x: Lanes) -> Lanes:
-    """For positive normal numbers."""
+    """Return log(x), for x that is positive and not subnormal."""
     k = exponent_field(x * math.sqrt(2)) - (2.0**52 + 1023)
     mantissa = add_to_exponent(x, _ROUNDER - k)
     s = (mantissa - 1.0) / (mantissa + 1.0)
@@ -66,14 +66,14 @@ def log(x: Lanes) -> Lanes:
 
 @inline
 def mills(x: Lanes) -> Lanes:
-    """R(|x|). Constant past 1e12, where it no longer shows beside x^2 / 2."""
+    """Return R(|x|). It is constant past 1e12, where it is negligible beside x^2 / 2."""
     x = minimum(absolute(x), 1e12)
     return polynomial(fitted.MILLS_TOP, x) / polynomial(fitted.MILLS_BOTTOM, x)
 
 
 @inline
 def phi_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """(factor, exponent) with Phi(x) = factor exp(exponent) and factor > 1e-13."""
+    """Return a factor above 1e-13 and an exponent, such that Phi(x) = factor exp(exponent)."""
     ratio = mills(x)
     half_square = x * -0.5 * x
     return if_less(x, 0.0, ratio, 1.0 - exp(half_square) * ratio), if_less(x, 0.0, half_square, 0.0)
@@ -81,7 +81,7 @@ def phi_parts(x: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def rough_hazard(x: Lanes) -> Lanes:
-    """phi(x) / Phi(x) on singles, to a relative error of `ROUGH_HAZARD_ERROR` for x from -1e9 to 9."""
+    """Return phi(x) / Phi(x) in single precision, to a relative error of `ROUGH_HAZARD_ERROR` for x from -1e9 to 9."""
     depth = minimum(absolute(x), 1e9)  # its cube must not overflow
     top = polynomial(fitted.ROUGH_HAZARD_TOP, depth)
     bottom = polynomial(fitted.ROUGH_HAZARD_BOTTOM, depth)
@@ -95,19 +95,19 @@ def rough_hazard(x: Lanes) -> Lanes:
 
 @inline
 def normal_quantile(below: Lanes, above: Lanes) -> Lanes:
-    """The z with Phi(z) = below and Phi(-z) = above, from the smaller of the two, down to 1e-27."""
+    """Return the z with Phi(z) = below and Phi(-z) = above. It uses the smaller of the two, which may be 1e-27."""
     x = sqrt(log(minimum(below, above)) * -2.0) - _MEDIAN_T
     size = x * polynomial(fitted.QUANTILE_TOP, x) / polynomial(fitted.QUANTILE_BOTTOM, x)
     return if_less(below, above, 0.0 - size, size)
 
 
 def log_phi(x: Floats) -> Floats:
-    """log Phi of each element."""
+    """Return log Phi of each element."""
     return _elementwise(x, False)
 
 
 def inverse_phi(u: Floats) -> Floats:
-    """The normal quantile of each element."""
+    """Return the standard normal quantile of each element."""
     return _elementwise(u, True)
 
 

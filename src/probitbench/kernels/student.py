@@ -16,7 +16,7 @@ REACH = 6.2  # no normal score of so few bits lies further out
 
 @kernel
 def student_points(cells: NDArray[np.int32], shift: NDArray[np.int32], log_scale: Floats) -> tuple[Floats, Floats]:
-    """A point for each row of `cells` XOR `shift`, and its squared length.
+    """Return a point for each row of `cells` XOR `shift`, and the squared length of each point.
 
     The first coordinate's normal score z scales the others' by the exp of the Chebyshev series `log_scale` at
     z / REACH.
@@ -43,7 +43,7 @@ def student_points(cells: NDArray[np.int32], shift: NDArray[np.int32], log_scale
 
 @inline
 def _chebyshev(coefficients: Floats, x: float) -> float:
-    """By Clenshaw's recurrence."""
+    """Evaluate a Chebyshev series by Clenshaw's recurrence."""
     last = before = 0.0
     for degree in range(len(coefficients) - 1, 0, -1):
         last, before = coefficients[degree] - before + 2 * x * last, last

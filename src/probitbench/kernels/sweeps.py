@@ -16,7 +16,10 @@ _CACHED_VALUES = 2**14  # of the tiles whose latent variables are drawn before t
 
 @kernel
 def row_tiles(rows: Floats, offset: Floats, counts: Floats) -> Floats:
-    """Each row as often as its count. Its k columns are followed by its offset, and by a 1 that padding lacks."""
+    """Return tiles that hold each row as often as its count.
+
+    A row's k columns are followed by its offset, and by a 1 that tells it from the padding.
+    """
     k = rows.shape[1]
     tiles = new_tiles(int(counts.sum()), k + 2)
     place = 0
@@ -43,7 +46,7 @@ def _draw_latent(
     means: Floats,
     places: NDArray[Any],
 ) -> int:
-    """t given gamma, for `size` tiles from `start`. Returns the generator's next step.
+    """Draw t given gamma, for `size` tiles from `start`, and return the generator's next step.
 
     A plain normal costs a third of a truncated one, and is usually positive. Only the rows where it is
     not are gathered and drawn again, by inversion. With very few rows that would not pay.
@@ -143,9 +146,9 @@ def run_sweeps(
 
 @kernel
 def draw_scale(n: int, a: float, b: float, rng: np.random.Generator) -> float:
-    """A draw from the density proportional to g^(n-1) exp(-a g^2 / 2 + b g) on g > 0.
+    """Draw from the density proportional to g^(n-1) exp(-a g^2 / 2 + b g) on g > 0.
 
-    Rejection, from the envelope that replaces the milder of the two factors by its tangent.
+    It uses rejection, from the envelope that replaces the milder of the two factors by its tangent.
     """
     if b == 0.0:
         return math.sqrt(rng.chisquare(n) / a)

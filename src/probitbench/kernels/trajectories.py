@@ -1,7 +1,8 @@
 """Moves of split Hamiltonian Monte Carlo, for 32 chains in step. docs/hmc.md derives them.
 
 The target is exp(-|d|^2 / 2 + temperature r(d)). Positions, velocities and the accept step are in
-double precision. Only the force is rough.
+double precision. Only the force is approximate. A kick adds the force to the velocity, and a rotation follows the
+Gaussian part of the target exactly.
 """
 
 import math
@@ -10,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probitbench.kernels.exact_force import ExactForce, write_exact_force
-from probitbench.kernels.force import FORCE_CHUNK, Force, Singles, on_grid, write_force
+from probitbench.kernels.force import FORCE_CHUNK, Force, on_grid, write_force
 from probitbench.kernels.jit import inline, kernel
 from probitbench.kernels.lanes import WIDTH, Lanes, fma, if_less, load, spread, store, to_double, total
 from probitbench.kernels.pairs import Words
 from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.residual import Density, write_residual
 from probitbench.kernels.special import exp, log, minimum
-from probitbench.kernels.tiles import BLOCK, Floats, aligned
+from probitbench.kernels.tiles import BLOCK, Floats, Singles, aligned
 from probitbench.kernels.variates import normal_pair, uniform
 
 # Both were tuned for acceptance on library problems. Neither bears on exactness.
@@ -29,7 +30,7 @@ LONE_KICK = 0.7  # of the angle, when a move has only one kick
 def _kick_and_rotate(
     position: Floats, velocity: Floats, force: Singles, kick: float, angle: float, rounded: Words, k: int
 ) -> None:
-    """Then `rounded` holds the new position, for the next force. One pass does all three."""
+    """Apply a kick and a rotation, and write the new position to `rounded` for the next force, all in one pass."""
     cosine = math.cos(angle)
     sine = math.sin(angle)
 

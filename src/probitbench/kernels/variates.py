@@ -16,18 +16,22 @@ _FAR_TAIL = -6.0
 
 
 def new_key(rng: np.random.Generator) -> int:
+    """Draw a seed for the kernels' generator."""
     return int(rng.integers(-(2**63), 2**63))
 
 
 @inline
 def uniform(key: int, step: int) -> Lanes:
-    """Strictly inside (0, 1), on a grid of 2^52 points."""
+    """Return uniform variates strictly inside (0, 1), on a grid of 2^52 points."""
     return splitmix(key, step) - (1.0 - 2.0**-53)
 
 
 @inline
 def normal_pair(key: int, step: int) -> tuple[Lanes, Lanes]:
-    """Box-Muller, using `step` and `step + 1`. The angle is halved, then doubled, to shorten the series."""
+    """Return two vectors of normal variates by the Box-Muller method, using `step` and `step + 1`.
+
+    The angle is halved, and then doubled, to shorten the series for its sine and cosine.
+    """
     radius = sqrt(log(uniform(key, step)) * -2.0)
     u = uniform(key, step + 1)
     s = fma(u, 2.0, if_less(u, 0.5, -0.5, -1.5))
@@ -40,7 +44,7 @@ def normal_pair(key: int, step: int) -> tuple[Lanes, Lanes]:
 
 @inline
 def positive_normal(mean: Lanes, u: Lanes) -> Lanes:
-    """The point that N(mean, 1), truncated to (0, inf), exceeds with probability u."""
+    """Return the point that N(mean, 1), truncated to (0, inf), exceeds with probability u."""
     ratio = mills(mean)
     tail = exp(mean * -0.5 * mean) * ratio
     kept = if_less(mean, 0.0, tail, 1.0 - tail)

@@ -1,8 +1,8 @@
 """Velocities for up to 256 chains: each is standard normal, and together they are spread evenly over the directions.
 
-Let G be a matrix of normals, with a column for each lane of a tile, and G = Q R. Then Q is a uniformly random frame.
-Its columns, less their mean, point to the corners of a regular simplex. Each corner is a uniform direction, and takes
-an independent chi length. The lanes' lengths come from different strata.
+Let G be a matrix of normals, with a column for each lane of a tile, and G = Q R. Then Q is a uniformly random
+orthonormal basis. Its columns, less their mean, point to the corners of a regular simplex. Each corner is a
+uniform direction, and takes an independent chi length. The lanes' lengths come from different strata.
 
 A later tile first has the span of the earlier ones projected out of its G. docs/hmc.md says what this gains.
 """
@@ -47,7 +47,7 @@ def write_velocities(key: int, first: int, stop: int, out: Floats) -> None:
 
 @inline
 def _draw_columns(key: int, step: int, columns: Floats) -> Lanes:
-    """Writes G, and returns its columns' squared lengths, which are independent of Q."""
+    """Draw G into `columns`, and return its columns' squared lengths, which are independent of Q."""
     squares = spread(0.0)
     for j in range(0, len(columns) // WIDTH, 2):
         one, two = normal_pair(key, step + j)
@@ -59,7 +59,7 @@ def _draw_columns(key: int, step: int, columns: Floats) -> Lanes:
 
 @inline
 def _shuffled_lanes(key: int, step: int, scratch: Floats) -> Lanes:
-    """0 to 31 in a random order. A mere rotation would make neighbours alike, and R-hat pools neighbours."""
+    """Return 0 to 31 in a random order. A rotation would make neighbouring chains alike, and R-hat pools them."""
     store(scratch, 0, uniform(key, step))
     for lane in range(WIDTH):  # Fisher and Yates's shuffle, which overwrites each uniform once it is used
         place = int(scratch[lane] * (lane + 1))
@@ -70,7 +70,7 @@ def _shuffled_lanes(key: int, step: int, scratch: Floats) -> Lanes:
 
 @inline
 def _stratified_squares(key: int, step: int, freedom: int, otherwise: Lanes, scratch: Floats) -> Lanes:
-    """Chi-square variates, by Marsaglia and Tsang's (2000) rejection from a cubed normal. Uses three steps.
+    """Draw chi-square variates by Marsaglia and Tsang's (2000) rejection method, in three steps of the generator.
 
     Each lane's normal lies in its own 32nd of the distribution. The few that are rejected take `otherwise`, which
     must be an independent chi-square variate.
@@ -87,7 +87,7 @@ def _stratified_squares(key: int, step: int, freedom: int, otherwise: Lanes, scr
 
 @kernel
 def _project_out(corners: Floats, columns: Floats, square: Floats) -> None:
-    """corners corners' is the projection on their span."""
+    """Remove from `columns` their projection on the span of `corners`, which is corners corners' columns."""
     _write_cross_products(corners, columns, square)
     for j in range(0, len(columns) // WIDTH, BLOCK):
         a, b, c, d = four_sums(corners, j * WIDTH, WIDTH, 1, square, 0, WIDTH)
@@ -97,7 +97,7 @@ def _project_out(corners: Floats, columns: Floats, square: Floats) -> None:
 
 @kernel
 def _make_simplex(columns: Floats, square: Floats, mixing: Floats) -> None:
-    """G becomes Q, less the mean of Q's columns."""
+    """Replace G, in `columns`, by Q less the mean of Q's columns."""
     # `square` becomes G'G and then, from its diagonal on, the Cholesky factor R.
     _write_cross_products(columns, columns, square)
     for row in range(WIDTH):
@@ -121,6 +121,6 @@ def _make_simplex(columns: Floats, square: Floats, mixing: Floats) -> None:
 
 @inline
 def _write_cross_products(left: Floats, right: Floats, out: Floats) -> None:
-    """out = left' right."""
+    """Set out = left' right."""
     for row in range(0, WIDTH, BLOCK):
         store_four(out, row, four_sums(left, row, 1, WIDTH, right, 0, len(right) // WIDTH))
