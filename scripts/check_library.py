@@ -1,4 +1,4 @@
-"""Hold the library against two things that must be true of any yardstick. Give problems' names, or none for all.
+"""Check two things that must be true of the library's scores. Give the names of problems, or none to check all.
 
 1. Draws from `auto` score what they should: exact draws their number, and chains no less than their own worst ESS.
 2. The same draws lose once each column is shuffled, which keeps every marginal and destroys the correlations.
@@ -21,6 +21,8 @@ DRAWS = 2000
 
 @dataclass(frozen=True)
 class Trial:
+    """The scores of `auto`'s draws on one problem, as they were made and after shuffling."""
+
     method: str
     exact: bool
     expected: float  # the ESS that the method reports
@@ -29,7 +31,7 @@ class Trial:
 
     @property
     def faults(self) -> list[str]:
-        """Across so many problems a 95% interval would miss a few, so each is made twice as wide in the log."""
+        """Return the checks that fail. A 95% interval would miss on a few problems, so its log width is doubled."""
         card = self.genuine
         low = card.ess_strict_low**2 / card.ess_strict
         high = card.ess_strict_high**2 / card.ess_strict
@@ -43,7 +45,7 @@ class Trial:
 
 
 def shuffled(result: Result, rng: np.random.Generator) -> np.ndarray:
-    """Weighted draws are resampled first, or the shuffle would spoil their marginals too."""
+    """Return the draws with each column shuffled. Weighted draws are resampled first, to keep their marginals."""
     draws = result.draws
     if result.weights is not None:
         draws = rng.choice(draws, len(draws), p=result.weights)

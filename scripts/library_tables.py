@@ -5,7 +5,7 @@ from pathlib import Path
 
 from probitbench.library import catalogue
 from probitbench.library.entry import Entry
-from probitbench.library.scorecard import two_digits
+from probitbench.scoring.status import two_digits
 
 PAGE = Path(__file__).parents[1] / "docs/library.md"
 
@@ -32,21 +32,18 @@ def reference_row(entry: Entry) -> list[str]:
     ]
 
 
-TABLES = {
-    "| Problem | n | p | Prior | What makes it hard | Kinds |": problem_row,
-    "| Problem | Data | Credit | Licence of the package |": source_row,
-    "| Problem | Algorithm | Worth | Error | Checked by | Worth | Error | Largest gap |": reference_row,
-}
+# Each table is found by the first two cells of its heading.
+TABLES = {"| Problem | n |": problem_row, "| Problem | Data |": source_row, "| Problem | Algorithm |": reference_row}
 
 
 def with_tables(page: str) -> str:
-    """The page with new rows under each table's heading."""
+    """Return the page with new rows under each table's heading."""
     entries = [catalogue.entry(name) for name in catalogue.problems()]
     for heading, row_of in TABLES.items():
         rows = "".join(f"| `{entry.name}` | {' | '.join(row_of(entry))} |\n" for entry in entries)
-        table = re.search(rf"{re.escape(heading)}\n.*\n((?:\|.*\n)*)", page)
+        table = re.search(rf"{re.escape(heading)}.*\n.*\n((?:\|.*\n)*)", page)
         if table is None:
-            raise SystemExit(f"{PAGE} has no table with the heading {heading}")
+            raise SystemExit(f"{PAGE} has no table whose heading starts with {heading}")
         page = page[: table.start(1)] + rows + page[table.end(1) :]
     return page
 

@@ -36,7 +36,7 @@ _PROBLEMS = {
 @cache
 def case(name):
     problem = _PROBLEMS[name]()
-    return problem, make_reference(problem, np.random.default_rng(1), 0.03, worth=60_000)
+    return problem, make_reference(problem, np.random.default_rng(1), 0.03, ess=60_000)
 
 
 def scored(sampler, name, replicates, draws, seed=0):

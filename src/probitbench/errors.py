@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class NotApplicableError(InputError):
-    """The input is valid, but this method cannot serve it. A benchmark row is then `skipped`."""
+    """The input is valid, but this method cannot serve it. A benchmark then marks the result `skipped`."""
 
 
 class SeparationError(NotApplicableError):
@@ -25,7 +25,7 @@ class HopelessError(NotApplicableError):
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
-    """A sentence that offers the valid name closest to `word`, or lists them when none is close."""
+    """Return a sentence that offers the valid name closest to `word`, or lists the names when none is close."""
     names = {name.casefold(): name for name in valid}
     close = difflib.get_close_matches(word.casefold(), names, n=1, cutoff=0.5)
     if close:

@@ -52,7 +52,7 @@ def test_the_first_lags_alone_give_the_ess_that_all_the_lags_do(length, correlat
 
 @pytest.mark.parametrize("chains", [1, 4, 32])
 def test_healthy_chains_pass_with_their_true_ess(chains):
-    """32 chains of this worth would fail a plain R-hat."""
+    """32 chains with this ESS would fail a plain R-hat."""
     draws = autoregression((chains, 12_800 // chains, 3), 0.7).reshape(-1, 3)
     verdict = judge_chains(NARROW, draws, chains)
     assert verdict.ess == pytest.approx(12_800 * 0.3 / 1.7, rel=0.25) and verdict.warnings == ()
@@ -84,7 +84,7 @@ def test_faults_of_many_short_chains_are_flagged(name):
 
 
 @pytest.mark.parametrize("chains", [1, 4])
-def test_fresh_noise_in_unseen_directions_hides_nothing(chains):
+def test_fresh_noise_in_the_null_space_hides_nothing(chains):
     rng = np.random.default_rng(0)
     seen = autoregression((chains, 4000 // chains, 300), 0.9999).reshape(-1, 300) @ (np.eye(300) - UNSEEN)
     draws = seen / 10 + rng.normal(size=(4000, 300)) @ UNSEEN

@@ -1,4 +1,4 @@
-"""The shipped references are whole, as precise as claimed, and right by evidence that did not make them."""
+"""The shipped references are whole, as precise as claimed, and right by checks that did not make them."""
 
 import runpy
 from dataclasses import replace
@@ -14,7 +14,7 @@ from probitbench.library import catalogue, certificate
 from probitbench.methods import registry
 from probitbench.scoring.reference.store import load_reference
 
-# From independent code, good to 1.4e-4 sd and printed to seven digits: means, sds and the log evidence.
+# From independent code, good to 1.4e-4 sd and printed to seven digits: means, sds and the log marginal likelihood.
 KNOWN = {
     "spector": ([-8.426843, 1.823805, 0.0616878, 1.582285], [2.686143, 0.7260228, 0.08667737, 0.623287], -13.80699),
     "vaso": ([-1.689962, 3.214289, 2.82726], [0.62616, 0.9296495, 0.9396771], -13.71659),
@@ -28,7 +28,7 @@ KNOWN_ERROR = 1.4e-4
 
 
 @pytest.mark.parametrize("name", catalogue.problems())
-def test_each_reference_is_certified_and_worth_enough(name):
+def test_each_reference_is_certified_and_has_a_large_enough_ess(name):
     reference = catalogue.reference_of(name)
     assert not certificate.shortfalls(name, reference)
     assert reference.ess >= 100_000
@@ -99,9 +99,9 @@ def test_certify_passes_and_writes_only_where_told(rebuilt, monkeypatch, tmp_pat
 
 def shifted(reference):
     """Every mean is off by a hundredth of an sd."""
-    functions = reference.yardstick.functions
+    functions = reference.truth.functions
     moved = replace(functions, centre=functions.centre + 0.01 * functions.scale)
-    return replace(reference, yardstick=replace(reference.yardstick, functions=moved))
+    return replace(reference, truth=replace(reference.truth, functions=moved))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def shifted(reference):
         (shifted, "differs from the shipped"),
         (lambda reference: replace(reference, log_evidence=reference.log_evidence + 0.01), "differs from the shipped"),
         (lambda reference: replace(reference, certified=False), "do not agree"),
-        (lambda reference: replace(reference, check_ess=9000), "check is worth fewer"),
+        (lambda reference: replace(reference, check_ess=9000), "ESS of its check is under"),
     ],
 )
 def test_certify_can_fail(rebuilt, monkeypatch, tmp_path, capsys, spoil, complaint):

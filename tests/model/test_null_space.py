@@ -24,7 +24,7 @@ def shifts(posterior, size):
     coordinates.write_draws(gamma, np.random.default_rng(2), quick)
     coordinates.write_draws(gamma, np.random.default_rng(2), exact, exact=True)
     standard = coordinates.null_space.root.to_standard(quick - exact)
-    in_gamma = np.linalg.solve(coordinates.prior_root, (standard @ coordinates.null_space.seen).T)
+    in_gamma = np.linalg.solve(coordinates.prior_root, (standard @ coordinates.null_space.row_space).T)
     return np.linalg.norm(in_gamma, axis=0), np.linalg.norm(standard, axis=1)
 
 

@@ -19,8 +19,8 @@ from probitbench.scoring.reference.compiled import Compiled
 from probitbench.scoring.reference.hamiltonian import SplitHamiltonian
 from probitbench.scoring.reference.latent import LatentGibbs, LatentModel
 from probitbench.scoring.reference.projection import make_projection
+from probitbench.scoring.reference.running_sums import RunningSums
 from probitbench.scoring.reference.store import load_reference, reference_key, save_reference
-from probitbench.scoring.reference.tally import Tally
 from probitbench.scoring.reference.target import make_target
 from probitbench.scoring.reference.whitening import whitened
 from probitbench.scoring.scores import posterior_scores
@@ -67,12 +67,12 @@ def test_a_wide_reference_holds_the_true_spreads_and_tails():
     assert reference.sd[-1] == pytest.approx(1)
     assert reference.log_evidence == pytest.approx(12 * np.log(0.5))
 
-    yardstick = reference.yardstick
-    cuts = reference.centre + reference.scale * yardstick.functions.cuts[:, :13]
+    truth = reference.truth
+    cuts = reference.centre + reference.scale * truth.functions.cuts[:, :13]
     shares = np.array([law.cdf(cuts[0, :12]), law.sf(cuts[1, :12])])
-    np.testing.assert_allclose(yardstick.averages[TAILS, :12], shares, atol=5 * np.sqrt(0.025 / reference.ess))
+    np.testing.assert_allclose(truth.averages[TAILS, :12], shares, atol=5 * np.sqrt(0.025 / reference.ess))
     np.testing.assert_allclose(shares, 0.025, atol=0.015)
-    kurtosis_less_one = yardstick.spread_variance[:13] / yardstick.variance[:13] ** 2
+    kurtosis_less_one = truth.spread_variance[:13] / truth.variance[:13] ** 2
     np.testing.assert_allclose(kurtosis_less_one, [law.stats("k") + 2] * 12 + [2], rtol=0.2)
 
 
@@ -84,23 +84,22 @@ def test_the_chains_are_right_and_state_their_errors_honestly(chains):
     target = whitened(make_target(problem))
     sampler = chains(target, rng)
     projection = make_projection(problem.X, target, list(sampler.draw(64)), rng)
-    tally = Tally(sampler, projection, rng)
-    tally.extend(20_000)
-    found = tally.estimates
+    run = RunningSums(sampler, projection, rng)
+    run.extend(20_000)
     true_means = (law.mean() - projection.functions.centre[:40]) / projection.functions.scale[:40]
-    z = (found.yardstick.mean[:40] - true_means) / found.errors[0, :40]
+    z = (run.truth.mean[:40] - true_means) / run.errors[0, :40]
     assert 0.6 < np.sqrt(np.mean(z**2)) < 1.5
-    assert found.ess > 2000
+    assert run.ess > 2000
 
 
-def test_exact_draws_are_worth_their_number():
+def test_exact_draws_have_an_ess_of_their_number():
     problem, _ = orthogonal(20, 20, 1)
     rng = np.random.default_rng(0)
     target = whitened(make_target(problem))
     sampler = Compiled("tilting", problem, target, rng)
-    tally = Tally(sampler, make_projection(problem.X, target, list(sampler.draw(128)), rng), rng)
-    tally.extend(32_000)
-    assert tally.estimates.ess == pytest.approx(32_000, rel=0.2)
+    run = RunningSums(sampler, make_projection(problem.X, target, list(sampler.draw(128)), rng), rng)
+    run.extend(32_000)
+    assert run.ess == pytest.approx(32_000, rel=0.2)
 
 
 def test_walls_too_sharp_for_gradients_are_certified():
@@ -123,8 +122,8 @@ def test_a_billion_trials_give_the_gaussian_limit():
     assert abs(reference.mean[0] - limit) < 2e-3 * reference.sd[0]
 
 
-def test_it_runs_on_to_the_worths_asked_for():
-    reference = reference_of(make_problem(*data("weak")), effort=0.001, worth=100_000, check_worth=20_000)
+def test_it_runs_on_to_the_ess_asked_for():
+    reference = reference_of(make_problem(*data("weak")), effort=0.001, ess=100_000, check_ess=20_000)
     assert reference.ess >= 100_000
     assert reference.check_ess >= 20_000
 

@@ -21,7 +21,7 @@ RUNS = 150
 
 
 def slow_gibbs(problem, rng, *, draws):
-    """Worth about a dozen draws on spector."""
+    """Return a chain whose ESS on spector is about a dozen."""
     return gibbs(problem, rng, draws=60)
 
 

@@ -1,4 +1,4 @@
-"""`probitbench certify`: exits with 1 when a rebuilt reference falls short, or differs from the shipped one."""
+"""`probitbench certify` rebuilds references. It exits with 1 if one falls short, or differs from the shipped one."""
 
 import argparse
 import tempfile
@@ -46,17 +46,18 @@ def _is_reference(path: Path) -> bool:
 
 
 def _certify(name: str, seed: int, folder: Path | None) -> bool:
-    print(f"{name}: rebuilding until it is worth {catalogue.entry(name).ess:,} independent draws", flush=True)
+    """Rebuild one reference, print how it compares, and return whether it passed."""
+    print(f"{name}: rebuilding until its ESS is {catalogue.entry(name).ess:,}", flush=True)
     rebuilt = certificate.rebuild(name, seed)
     print(_describe("rebuilt", rebuilt))
     faults = certificate.shortfalls(name, rebuilt)
     shipped_path = catalogue.reference_path(name)
     if shipped_path.exists():
         shipped = catalogue.reference_of(name)
-        agreement = certificate.agreement(rebuilt, shipped)
+        gap, limit = certificate.largest_gap(rebuilt, shipped)
         print(_describe("shipped", shipped))
-        print(f"  rebuilt against shipped: largest gap {agreement.largest_z:.1f} se, limit {agreement.limit:.1f}")
-        if not agreement.holds:
+        print(f"  rebuilt against shipped: largest gap {gap:.1f} se, limit {limit:.1f}")
+        if not gap < limit:
             faults.append("it differs from the shipped reference")
     else:
         print("  no reference is shipped to compare it with")
@@ -72,7 +73,7 @@ def _certify(name: str, seed: int, folder: Path | None) -> bool:
 
 def _describe(which: str, reference: Reference) -> str:
     return (
-        f"  {which}: {reference.algorithm}, worth {reference.ess:,.0f}, error {reference.error:.1e} sd\n"
-        f"    checked by {reference.checked_by}, worth {reference.check_ess:,.0f}, "
+        f"  {which}: {reference.algorithm}, ESS {reference.ess:,.0f}, error {reference.error:.1e} sd\n"
+        f"    checked by {reference.checked_by}, ESS {reference.check_ess:,.0f}, "
         f"error {reference.check_error:.1e} sd; largest gap {reference.largest_z:.1f} se"
     )

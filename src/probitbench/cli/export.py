@@ -1,4 +1,4 @@
-"""`probitbench export`: a problem in the folder protocol, with its reference and its credit."""
+"""`probitbench export` writes a problem as files that any language can read, with its reference and its credit."""
 
 import argparse
 import shlex
@@ -11,6 +11,7 @@ from probitbench.storage import write_json
 
 _REFERENCE = "reference.json"
 _MOST_COLUMNS_FOR_PRECISION = 5000  # as text, a larger matrix would take hundreds of megabytes
+# These keys were released. "worth" is an effective sample size, and "log_evidence" the log marginal likelihood.
 _REFERENCE_FIELDS = (
     "mean",
     "sd",

@@ -1,4 +1,4 @@
-"""`probitbench problems`: the library's problems as a table, or a few of them in full."""
+"""`probitbench problems` lists the library's problems as a table, or describes a few of them in full."""
 
 import argparse
 import json

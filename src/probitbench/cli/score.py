@@ -1,4 +1,4 @@
-"""`probitbench score`: files of draws against a problem's reference. A poor score is no error: it exits with 0."""
+"""`probitbench score` scores files of draws against a problem's reference. It exits with 0 even for a poor score."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""Whether Markov chains have mixed: the smallest ESS and the largest R-hat over many functions of beta."""
+"""Judge whether Markov chains have mixed, by the smallest ESS and the largest R-hat over many functions of beta."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from probitbench.fits import mixing
 from probitbench.fits.estimate import by_chain
-from probitbench.fits.traces import seen_by_data
+from probitbench.fits.traces import predictors_and_likelihood
 from probitbench.model.arrays import Array
 from probitbench.model.problem import Problem
 
@@ -14,17 +14,20 @@ LEAST_ESS = 100
 LEAST_ESS_A_CHAIN = 10  # many chains can add up to a fair ESS although none has yet forgotten its start
 RHAT_LIMIT = 1.01
 _SHORTEST_CHAIN = 4  # two halves, each with a variance
-# Those that look slowest get the full, rank-based test. Most models' coefficients all do.
-_COEFFICIENT_SUSPECTS = 16
-_PREDICTOR_SUSPECTS = 8
-_RANKED_VALUES = 2**20  # of one family. Very long chains get fewer suspects, down to two.
+# A cheap screen picks the functions that mix slowest, and only so many get the full, rank-based test.
+_SLOWEST_COEFFICIENTS = 16
+_SLOWEST_PREDICTORS = 8
+_RANKED_VALUES = 2**20  # Very long chains have fewer functions ranked, down to two of each kind.
 _VALUES_AT_ONCE = 2**17
-_BATCHES = 128  # of the screen that picks them: enough to rank variances to about 12%
+_BATCHES = 128  # the batches of the screen, which are enough to estimate a variance to about 12%
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """`rhat` is None for a single chain, or when a chain is too short or has not moved at all."""
+    """The smallest ESS and the largest R-hat, with any warnings that they call for.
+
+    `rhat` is None for a single chain, or when a chain is too short or has not moved at all.
+    """
 
     ess: float
     rhat: float | None
@@ -48,27 +51,28 @@ def judge_chains(problem: Problem | None, draws: Array, chains: int) -> Converge
     1.0
     """
     if len(draws) < _SHORTEST_CHAIN * chains:
-        return _verdict(1.0, None, chains)
-    families = [(draws, _COEFFICIENT_SUSPECTS)]
+        return _with_warnings(1.0, None, chains)
+    families = [(draws, _SLOWEST_COEFFICIENTS)]
     extra = np.empty((len(draws), 0))
     if problem is not None:
-        linear, log_likelihood = seen_by_data(problem, draws)
-        families.append((linear, _PREDICTOR_SUSPECTS))
+        linear, log_likelihood = predictors_and_likelihood(problem, draws)
+        families.append((linear, _SLOWEST_PREDICTORS))
         extra = log_likelihood[:, None]
-    suspects = []
+    slowest = []
     for family, most in families:
         slowness = _slowness(by_chain(family, chains))
         if np.isinf(slowness).any():
-            return _verdict(1.0, None, chains)
+            return _with_warnings(1.0, None, chains)
         count = np.clip(_RANKED_VALUES // len(draws), 2, most)
-        suspects.append(family[:, np.argsort(slowness)[-count:]])
-    return _rank_test(by_chain(np.hstack([*suspects, extra]), chains))
+        slowest.append(family[:, np.argsort(slowness)[-count:]])
+    return _rank_test(by_chain(np.hstack([*slowest, extra]), chains))
 
 
 def _slowness(traces: Array) -> Array:
-    """For each column, the share of its variance, or of its absolute deviation's, that lies between batches.
+    """Return the share of each column's variance, or of its absolute deviation's, that lies between batches.
 
-    One cheap pass, which grows with the autocorrelation time. Infinite if the column stands still in some chain.
+    The share takes one cheap pass, and grows with the autocorrelation time. It is infinite if the column stands still
+    in some chain.
     """
     chains, length, q = traces.shape
     centre = np.mean(np.full(length, 1 / length) @ traces, axis=0)
@@ -93,7 +97,7 @@ def _slowness(traces: Array) -> Array:
 
 
 def _rank_test(traces: Array) -> Convergence:
-    """By the normal scores of each trace and of its distance from its median, so that a stuck spread shows too."""
+    """Judge the normal scores of each trace, and of its distance from its median, so that a stuck spread shows too."""
     chains, length, q = traces.shape
     sizes = []
     rhats = []
@@ -106,11 +110,11 @@ def _rank_test(traces: Array) -> Convergence:
                 sizes.append(mixing.effective_size(varying).min())
                 rhats.append(mixing.rhat(varying).max())
     if not sizes:
-        return _verdict(1.0, None, chains)
-    return _verdict(float(min(sizes)), float(max(rhats)) if chains > 1 else None, chains)
+        return _with_warnings(1.0, None, chains)
+    return _with_warnings(float(min(sizes)), float(max(rhats)) if chains > 1 else None, chains)
 
 
-def _verdict(ess: float, rhat: float | None, chains: int) -> Convergence:
+def _with_warnings(ess: float, rhat: float | None, chains: int) -> Convergence:
     warnings = []
     if ess < LEAST_ESS:
         warnings.append(f"The smallest bulk ESS is only {ess:.0f}. Ask for more draws.")

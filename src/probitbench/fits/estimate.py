@@ -11,26 +11,26 @@ from probitbench.model.covariance import Covariance
 
 
 class ClosedForm(Protocol):
-    """Moments that are computed only when asked for, so never on the clock."""
+    """Moments that are computed only when they are asked for, and so are never timed."""
 
     def moment(self, powers: Sequence[int]) -> tuple[float, float]:
-        """E[prod_j beta_j^powers[j]] and its standard error."""
+        """Return E[prod_j beta_j^powers[j]] and its standard error."""
 
     @property
     def mean_se(self) -> Array:
-        """The standard errors of the mean."""
+        """Return the standard errors of the mean."""
 
     @property
     def cov_se(self) -> Array:
-        """The standard errors of the covariance, p x p."""
+        """Return the standard errors of the covariance, as p x p."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
-    """Either `draws`, or `mean` and `cov`. The clock stops here; `summarise` makes it a `Result`."""
+    """What a method returns: either `draws`, or `mean` and `cov`. Timing stops here, before any summary is made."""
 
     draws: Array | None = None  # draws x p; several chains lie end to end
-    log_weights: Array | None = None  # of the draws, or else of the proposals behind the estimate
+    log_weights: Array | None = None  # one for each draw, or else for each proposal behind the estimate
     weighted: bool = False  # whether `log_weights` belong to the draws
     chains: int = 0  # how many Markov chains made the draws; their lengths differ by one at most, longest first
     exact: bool = False  # independent draws from the posterior itself
@@ -39,9 +39,9 @@ class Estimate:
     closed_form: ClosedForm | None = None
     ess: float | None = None
     sobol: bool = False  # the weighted draws follow one scrambled Sobol sequence, in its order
-    log_evidence: float | None = None
+    log_evidence: float | None = None  # the log of the marginal likelihood
     log_evidence_se: float | None = None
-    passes: float | None = None  # over the data, set-up included: a cost that needs no clock
+    passes: float | None = None  # the passes over the data, set-up included, which is a cost that needs no clock
     picked: str | None = None  # the method that `auto` ran
     warnings: tuple[str, ...] = ()  # each a reason not to trust the estimate
     notes: tuple[str, ...] = ()  # worth reading, but no reason to distrust it
@@ -53,7 +53,7 @@ class Estimate:
 
 
 def by_chain(draws: Array, chains: int) -> Array:
-    """Draws that lie end to end, as chains x length x p. A chain that is longer by one loses its last draw."""
+    """Return draws that lie end to end as chains x length x p. A chain that is longer by one loses its last draw."""
     length, longer = divmod(len(draws), chains)
     if not longer:
         return draws.reshape(chains, length, -1)
@@ -61,7 +61,7 @@ def by_chain(draws: Array, chains: int) -> Array:
 
 
 def thinned(estimate: Estimate, draws: int) -> Estimate:
-    """So many of its chains' draws, spread evenly along each chain."""
+    """Return the estimate with only so many draws in all, spread evenly along each chain."""
     assert estimate.draws is not None
     chains = np.array_split(estimate.draws, estimate.chains)[:draws]
     counts = map(len, np.array_split(np.arange(draws), len(chains)))

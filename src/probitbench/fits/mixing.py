@@ -1,6 +1,6 @@
 """Effective sample size and R-hat of scalar traces, after Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021).
 
-The tests hold both to ArviZ's values. They are written out here because `auto` calls them on the clock, where
+The tests hold both to ArviZ's values. They are written out here because `auto` calls them while it is timed, and
 importing ArviZ would cost more than most fits, and because many short chains need R-hat in a nested form.
 Every array of traces is quantities x chains x length.
 """
@@ -20,13 +20,13 @@ _FIRST_LAGS = 32  # they cost a fraction of the Fourier transform that gives the
 
 
 def split(traces: Array) -> Array:
-    """Each chain's halves as two chains: all the first halves, then all the second ones."""
+    """Return each chain's halves as two chains: all the first halves, and then all the second ones."""
     half = traces.shape[2] // 2
     return np.concatenate([traces[:, :, :half], traces[:, :, -half:]], axis=1)
 
 
 def normal_scores(halves: Array) -> tuple[Array, Array]:
-    """The normal scores of each quantity's ranks, and those of its distances from its median."""
+    """Return the normal scores of each quantity's ranks, and those of its distances from its median."""
     values = halves.reshape(len(halves), -1)
     size = values.shape[1]
     table = _blom_scores(size)
@@ -45,12 +45,12 @@ def normal_scores(halves: Array) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=1)
 def _blom_scores(size: int) -> Array:
-    """The normal score of every rank and half rank."""
+    """Return the normal score of every rank and half rank."""
     return inverse_phi((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
 def effective_size(halves: Array) -> Array:
-    """Of each quantity, by Geyer's initial monotone sequence. NaN for a constant.
+    """Return the ESS of each quantity by Geyer's initial monotone sequence, or NaN for a constant.
 
     The sequence ends at the first pair of lags whose correlations add up to nothing. For good chains that comes early,
     so the first few lags are tried on their own.
@@ -70,7 +70,7 @@ def effective_size(halves: Array) -> Array:
 
 
 def _first_autocovariances(centred: Array) -> Array:
-    """Quantities x lags, averaged over the chains."""
+    """Return the autocovariances at the first few lags, averaged over the chains, as quantities x lags."""
     quantities, chains, length = centred.shape
     lags = min(length, _FIRST_LAGS)
     # The chains lie end to end, with enough zeros between them that no lag reaches from one into the next.
@@ -90,7 +90,7 @@ def _all_autocovariances(centred: Array) -> Array:
 
 
 def _paired_correlations(autocovariance: Array, between: Array, length: int) -> Array:
-    """The sums of the correlations at lags 0 and 1, 2 and 3, and so on. `between` is the variance of chains' means."""
+    """Return the correlations summed at lags 0 and 1, 2 and 3, and so on. `between` is the chain means' variance."""
     within = autocovariance[:, :1] * length / (length - 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = 1 - (within - autocovariance) / (autocovariance[:, :1] + between)
@@ -103,7 +103,7 @@ def _autocorrelation_times(pairs: Array) -> Array:
 
 
 def rhat(halves: Array) -> Array:
-    """Split R-hat of each quantity. More than four chains are pooled into four superchains.
+    """Return the split R-hat of each quantity. More than four chains are pooled into four superchains.
 
     In equilibrium R-hat^2 is about 1 + 2 chains / ESS, so one limit would ask eight times the ESS of 32 chains
     that it asks of 4. Pooling keeps the demand the same. First halves are pooled apart from second halves, so

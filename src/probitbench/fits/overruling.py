@@ -15,13 +15,13 @@ from probitbench.model.prior import Gaussian
 from probitbench.model.problem import Problem
 from probitbench.model.weak import Weak, weak_prior
 
-_TIGHTER = 6  # than the weak prior. An sd of 0.5 on standardised columns, a deliberate choice, is 5 times tighter.
+_TIGHTER = 6  # times tighter than the weak prior. An sd of 0.5 on standardised columns, a deliberate choice, gives 5.
 _PRIOR_SDS = 3  # how far outside the prior the data must put a coefficient
 _POSTERIOR_SDS = 2  # how far, in the data's own sds, the prior must have moved it
 
 
 def overruling_notes(problem: Problem, result: Result) -> list[str]:
-    """A note if some coefficient's prior is far tighter than the weak prior, and holds it far from the data."""
+    """Return a note if some coefficient's prior is far tighter than the weak prior, and holds it far from the data."""
     prior = problem.law
     if not isinstance(prior, Gaussian) or isinstance(prior, Weak):
         return []

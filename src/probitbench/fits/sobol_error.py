@@ -11,12 +11,12 @@ import numpy as np
 from probitbench.model.arrays import Array
 
 _FEWEST_RUNS = 8
-_DOUBLINGS = 4  # over which the rate of growth is measured
+_DOUBLINGS = 4  # the rate of growth is measured over so many doublings
 _COLUMNS_AT_ONCE = 64
 
 
 def sobol_mean_se(draws: Array, weights: Array, mean: Array) -> Array | None:
-    """For draws in the sequence's order. None when they are too few to show a rate."""
+    """Return the standard errors of `mean`, or None if the draws are too few. They must be in the sequence's order."""
     size, p = draws.shape
     levels = (size // _FEWEST_RUNS).bit_length()
     if levels <= _DOUBLINGS:

@@ -1,4 +1,4 @@
-"""Importance weights: normalising, effective sample sizes, their mean, and Pareto k."""
+"""Importance weights: how to normalise them, their effective sample sizes, their mean, and Pareto k."""
 
 import warnings
 
@@ -9,19 +9,20 @@ from probitbench.model.arrays import Array, row_blocks
 PARETO_LIMIT = 0.7
 EVEN_SHARE = 0.5  # weights whose Kish ESS is above this share of their number are too even to do harm
 _TAILS_KEPT = 6  # times the tail's length; with five or fewer, ArviZ would choose that length by another rule
-_NUDGE = 0.01  # or rounding could take one from that length, where the size is a square
+_NUDGE = 0.01  # without it, rounding could shorten the tail by one when the size is a square
 _FEWEST_FOR_A_TAIL = 100
 _TIE = 1e-9  # log weights this close are equal but for rounding
 
 
 def normalise(log_weights: Array) -> Array:
+    """Return the weights that these logarithms give, scaled to add up to one."""
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     return weights
 
 
 def kish(weights: Array) -> float:
-    """For normalised weights."""
+    """Return Kish's effective sample size of normalised weights."""
     return float(1 / (weights @ weights))
 
 
@@ -36,17 +37,17 @@ def collapsed(ess: float, draws: int) -> bool:
 
 
 def kish_of_distinct(values: Array, weights: Array) -> float:
-    """Kish's ESS once draws of one value have pooled their weights, as copies left by resampling should."""
+    """Return Kish's ESS after draws of equal value, such as resampling leaves, have pooled their weights."""
     order = np.argsort(values)
     ordered = values[order]
-    if ordered[0] == ordered[-1] == 0:  # a design of zeros, which sees nothing
+    if ordered[0] == ordered[-1] == 0:  # a design of zeros, under which all draws look alike
         return kish(weights)
     new = np.diff(ordered) > 1e-13 * np.abs(ordered[1:])  # copies differ by the rounding of a matrix product
     return kish(np.add.reduceat(weights[order], np.flatnonzero(np.r_[True, new])))
 
 
 def smallest_ess(values: Array, weights: Array) -> float:
-    """Over the columns of `values`: the variance, divided by the delta method's variance of the weighted mean."""
+    """Return the smallest ESS of a column: its variance over the delta method's variance of its weighted mean."""
     mean = weights @ values
     variance = np.zeros(len(mean))
     error = np.zeros(len(mean))
@@ -59,13 +60,14 @@ def smallest_ess(values: Array, weights: Array) -> float:
 
 
 def log_mean(log_weights: Array, weights: Array) -> tuple[float, float]:
-    """The log of the mean weight, and its standard error were the weights independent."""
+    """Return the log of the mean weight, and the standard error that it would have if the weights were independent."""
     top = np.argmax(weights)
     size = len(weights)
     return float(log_weights[top] - np.log(weights[top] * size)), float(np.sqrt(max(weights @ weights - 1 / size, 0)))
 
 
 def weighted_moments(points: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of the points under normalised weights."""
     mean = weights @ points
     centred = points - mean
     centred *= np.sqrt(weights)[:, None]
@@ -73,18 +75,18 @@ def weighted_moments(points: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def heavy_tailed(shape: float | None, log_weights: Array) -> bool:
-    """Whether this Pareto k condemns the weights.
+    """Return whether this Pareto k shows that the weights cannot be trusted.
 
-    k is blind to scale, so it also flags a tail that barely rises above nearly equal weights. It counts
+    k ignores scale, so it is also large for a tail that barely rises above nearly equal weights. It therefore counts
     only when Kish's ESS is under half their number.
     """
     return shape is not None and shape > PARETO_LIMIT and kish(normalise(log_weights)) < EVEN_SHARE * len(log_weights)
 
 
 def pareto_k(log_weights: Array) -> float | None:
-    """The shape of the weights' upper tail. Zero weights are left out.
+    """Return the shape of a generalised Pareto fit to the upper tail of the weights that are not zero.
 
-    None when there is no tail to fit: the weights are too few, or the largest are tied, as truncation leaves them.
+    It is None when there is no tail to fit: the weights are too few, or the largest are tied, as after truncation.
     """
     log_weights = log_weights[log_weights > -np.inf]
     size = len(log_weights)

@@ -1,4 +1,4 @@
-"""The library's problems by name: what each is, its data, and its frozen reference."""
+"""Look up a problem of the library by name: its entry, its data and its shipped reference."""
 
 from functools import cache
 from itertools import combinations
@@ -24,7 +24,7 @@ class ChangedDataError(InputError):
 
 
 def problems() -> list[str]:
-    """The names of the library's problems. No data are loaded.
+    """Return the names of the library's problems. No data are loaded.
 
     Examples
     --------
@@ -36,7 +36,7 @@ def problems() -> list[str]:
 
 
 def entry(name: str) -> Entry:
-    """The size, prior, source and credit of a problem. No data are loaded."""
+    """Return the size, prior, source and credit of a problem. No data are loaded."""
     if not isinstance(name, str) or name not in _BY_NAME:
         raise InputError(
             f"The library has no problem {name!r:.60}. {nearest(str(name), _BY_NAME)} `probitbench problems` lists all."
@@ -45,7 +45,7 @@ def entry(name: str) -> Entry:
 
 
 def load_problem(name: str) -> Problem:
-    """A problem of the library, with its data checked against their digest.
+    """Load a problem of the library, and check its data against their digest.
 
     Parameters
     ----------
@@ -80,13 +80,13 @@ def load_problem(name: str) -> Problem:
 
 
 def build_problem(wanted: Entry) -> Problem:
-    """The problem from the data as they are installed, unchecked."""
+    """Return the problem that the installed data give, without checking its digest."""
     data = _dataset(wanted)
     return make_problem(data.X, data.y, wanted.prior, data.names, trials=data.trials, offset=data.offset)
 
 
 def reference_of(name: str, problem: Problem | None = None) -> Reference:
-    """The frozen reference of a problem. It holds no data: give what `load_problem` returned, or they are loaded."""
+    """Return the shipped reference of a problem. Reading it needs the data, which are loaded unless they are given."""
     path = reference_path(name)
     if not path.is_file():
         raise InputError(f"The reference of {name!r} is missing from {path.parent}. Reinstall probitbench.")
@@ -94,18 +94,18 @@ def reference_of(name: str, problem: Problem | None = None) -> Reference:
 
 
 def coefficient_names(name: str) -> tuple[str, ...]:
-    """The names of a problem's columns, in their order."""
+    """Return the names of a problem's columns, in their order."""
     return _shared_problem(entry(name).name).names
 
 
 def reference_path(name: str) -> Path:
-    """The file's name holds the digest, so a problem that is edited cannot keep its old reference."""
+    """Return the path of a shipped reference. It holds the digest, so an edited problem cannot keep its old one."""
     return Path(__file__).with_name("references") / f"{name}-{entry(name).digest}.npz"
 
 
 @cache
 def _shared_problem(name: str) -> Problem:
-    """Loaded once, and never handed out, so that no caller's edits can reach a score."""
+    """Return a cached copy of the problem. It is never handed out, so that no caller's edits can reach a score."""
     return load_problem(name)
 
 
@@ -121,7 +121,7 @@ def _dataset(wanted: Entry) -> Dataset:
 
 
 def _with_pairs(data: Dataset) -> Dataset:
-    """The covariates at an sd of a half, and the product of each two that are not levels of one factor."""
+    """Return the covariates at an sd of a half, and the product of each two that are not levels of one factor."""
     covariates = data.X[:, 1:] / 2
     names = data.names[1:]
     variables = [name.partition("[")[0] for name in names]

@@ -9,7 +9,7 @@ from probitbench.model.prior import Gaussian
 
 
 class Difficulty(StrEnum):
-    """A way of being hard. Each has a criterion in docs/library.md, to which a test holds the data."""
+    """A way in which a problem is hard. Each has a criterion in docs/library.md, which a test checks on the data."""
 
     TINY = "tiny n"
     LARGE = "large n"
@@ -30,7 +30,7 @@ class Entry:
     label: str  # for tables and figures
     n: int  # rows of X; with counts, a row holds many trials
     p: int  # columns of X, the intercept among them
-    prior: Literal["flat", "weak"] | Gaussian
+    prior: Literal["flat", "weak"] | Gaussian = "flat"
     hard: str  # what makes it hard, in a phrase
     kinds: tuple[Difficulty, ...] = ()
     real: bool = True  # False if anyone simulated the data
@@ -40,19 +40,19 @@ class Entry:
     pairs: bool = False  # whether the standardised columns are halved, and joined by their products in pairs
     design: Design | None = None
     credit: str
-    licence: str  # of the package that holds the data
+    licence: str  # the licence of the package that holds the data
     bibtex_key: str | None = None
-    digest: str  # of the design, the response and the prior; see digest.py
-    ess: int = 1_000_000  # the independent draws that its reference must be worth; fewer where they are dear
+    digest: str  # what `entry_digest` gives for its data and prior
+    ess: int = 1_000_000  # the ESS that its reference must have; it is lower where draws are costly
 
     @property
     def prior_text(self) -> str:
-        """Such as flat, weak or N(0, 2.5^2)."""
+        """Return the prior as short text, such as flat, weak or N(0, 2.5^2)."""
         if isinstance(self.prior, str):
             return self.prior
         variance = "1" if self.prior.sd == 1 else f"{self.prior.sd:g}^2"
         return f"N({self.prior.mean:g}, {variance})"
 
     def facts(self) -> dict[str, Any]:
-        """Every field, ready for JSON."""
+        """Return every field, ready for JSON."""
         return asdict(self) | {"prior": self.prior_text}

@@ -23,7 +23,7 @@ LARGEST_SEED = 2**31 - 1  # R's set.seed takes no more
 
 
 def as_understood(problem: Problem, understands: Collection[str] = ()) -> Problem:
-    """The same posterior, in a form that a sampler cannot misread.
+    """Return the same posterior, in a form that the sampler cannot misread.
 
     Counts become a binary row for each trial unless `understands` holds "trials". An offset has no such form,
     so it raises NotApplicableError unless `understands` holds "offset".
@@ -99,7 +99,7 @@ def write_problem(
 
 
 def read_seconds(folder: str | Path) -> float | None:
-    """The time that the sampler reports for itself, or None if it reports none."""
+    """Return the time that the sampler reports for itself, or None if it reports none."""
     path = Path(folder) / SECONDS
     if not path.exists():
         return None

@@ -8,27 +8,22 @@ import numpy as np
 
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.scores import ScoredFit
+from probitbench.scoring.status import two_digits
 from probitbench.scoring.strict import GROUPS
 
 _WIDTH = 100
 _ENOUGH_REPLICATES = 5  # with fewer, the interval is too wide to compare two good samplers
-_MEANINGS = dict(
-    zip(
-        GROUPS,
-        (
-            "where the coefficients are centred",
-            "how widely the coefficients vary, alone or together",
-            "how often the coefficients fall outside their true 95% intervals",
-            "where the linear predictors of the rows are centred",
-            "how widely the linear predictors of the rows vary, which also tests the correlations",
-            "how often the linear predictors fall outside their true 95% intervals, which also tests the correlations",
-            "the overall size of the coefficients, along which latent-variable chains move slowest",
-            "how widely the overall size of the coefficients varies",
-            "how often the overall size of the coefficients falls outside its true 95% interval",
-        ),
-        strict=True,
-    )
-)
+_MEANINGS = {
+    "coefficient means": "where the coefficients are centred",
+    "coefficient spreads": "how widely the coefficients vary, alone or together",
+    "coefficient tails": "how often the coefficients fall outside their true 95% intervals",
+    "predictor means": "where the linear predictors of the rows are centred",
+    "predictor spreads": "how widely the rows' linear predictors vary, which also tests the correlations",
+    "predictor tails": "how often the predictors fall outside their true 95% intervals, which also tests correlations",
+    "signal mean": "the overall size of the coefficients, along which latent-variable chains move slowest",
+    "signal spread": "how widely the overall size of the coefficients varies",
+    "signal tails": "how often the overall size of the coefficients falls outside its true 95% interval",
+}
 _FAMILIES = ("coefficients", "predictors", "signal")  # GROUPS runs through these,
 _KINDS = ("means", "spreads", "tails")  # and within each through these
 
@@ -51,7 +46,7 @@ class Scorecard:
     weakest : str
         The key of `groups` on which the draws did worst.
     largest_error : str
-        Of that group, in words.
+        The largest error in that group, in words.
     groups : dict
         The ESS that each of the nine groups gives alone.
     mean_error, cov_error, marginal_accuracy : float
@@ -59,7 +54,7 @@ class Scorecard:
     status, reason : str
         "ok", or "unreliable" and why.
     reference_worth : float
-        The strict ESS of the reference itself.
+        The strict effective sample size of the reference itself.
     notes : tuple of str
         All that was assumed in reading the draws.
     """
@@ -83,7 +78,7 @@ class Scorecard:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
-        paragraphs = [_worth(self), _weakness(self), _certainty(self)]
+        paragraphs = [_headline(self), _weakness(self), _certainty(self)]
         if self.reason:
             paragraphs.insert(1, f"Unreliable. {self.reason}")
         blocks = [textwrap.fill(paragraph, _WIDTH) for paragraph in paragraphs]
@@ -92,9 +87,9 @@ class Scorecard:
 
 
 def largest_error(fits: Sequence[ScoredFit], group: str, reference: Reference, names: Sequence[str]) -> str:
-    """The function of this group whose error is largest on average over the replicates, and which way it errs."""
+    """Say which function of this group has the largest error over the replicates, and in which direction."""
     family, kind = divmod(GROUPS.index(group), len(_KINDS))
-    functions = reference.yardstick.functions
+    functions = reference.truth.functions
     subjects = [*names, *(f"the predictor of row {row + 1}" for row in functions.rows), "the signal"]
     places = functions.families[family]
     errors = np.mean([fit.strict["errors"][group] for fit in fits], axis=0)
@@ -109,7 +104,7 @@ def largest_error(fits: Sequence[ScoredFit], group: str, reference: Reference, n
     return f"{subject} is too {'often' if excess else 'seldom'} in its {'upper' if upper else 'lower'} tail"
 
 
-def _worth(card: Scorecard) -> str:
+def _headline(card: Scorecard) -> str:
     size = two_digits(card.ess_strict)
     low = two_digits(card.ess_strict_low)
     given = f"Your {card.draws:,} draws are" if card.draws > 1 else "Your one draw is"
@@ -118,8 +113,7 @@ def _worth(card: Scorecard) -> str:
     if card.ess_strict_is_bound:
         return (
             f"{card.problem}: strict ESS {size} or more (95% interval from {low} up). {given} too accurate for the "
-            f"reference to measure, since it is itself worth {two_digits(card.reference_worth)} independent draws. "
-            "Score fewer draws."
+            f"reference to measure, since its own ESS is {two_digits(card.reference_worth)}. Score fewer draws."
         )
     figure = f"{card.problem}: strict ESS {size} (95% interval {low} to {two_digits(card.ess_strict_high)})."
     if card.ess_strict_high < 1:
@@ -151,8 +145,3 @@ def _table(card: Scorecard) -> str:
     for family, row in zip(_FAMILIES, sizes, strict=True):
         lines.append(f"{family:14}" + "".join(f"{two_digits(size):>14}" for size in row))
     return "\n".join([*lines, "(The signal is a single number for each draw, so its row is the noisiest.)"])
-
-
-def two_digits(size: float) -> str:
-    rounded = float(f"{size:.2g}")
-    return f"{rounded:,.0f}" if 10 <= rounded < 1e9 else f"{rounded:.2g}"

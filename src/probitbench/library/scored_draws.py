@@ -1,4 +1,4 @@
-"""`score`: how many independent draws someone's draws are worth, on a problem of the library."""
+"""Score a user's draws on a problem of the library, by the number of independent draws that would be as accurate."""
 
 import os
 from collections.abc import Iterable
@@ -57,7 +57,7 @@ def score(name: str, draws: Any, weights: Any = None) -> Scorecard:
 
 
 def score_replicates(name: str, replicates: Iterable[Draws]) -> Scorecard:
-    """`score`, for checked draws. Each replicate is let go before the next is taken."""
+    """Score draws that have been read and checked. Only one replicate is held in memory at a time."""
     reference = catalogue.reference_of(name)
     names = catalogue.coefficient_names(name)
     fits = []
@@ -89,7 +89,7 @@ def _scored(draws: Draws, reference: Reference, names: tuple[str, ...]) -> Score
 
 
 def _are_replicates(draws: Any) -> bool:
-    """Whether this is a list of runs. A list of lists of numbers is one matrix."""
+    """Return whether this is a list of runs. A list of lists of numbers is one matrix."""
     if not isinstance(draws, list | tuple) or not draws:
         return False
     return all(isinstance(each, str | os.PathLike) or _is_table(each) for each in draws)

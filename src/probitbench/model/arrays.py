@@ -1,4 +1,4 @@
-"""The array type of the model, and conversion of users' values to it."""
+"""The array type of the model, the conversion of users' values to it, and a few pieces of linear algebra."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 
 def finite_array(value: Any, what: str) -> Array:
-    """`value` as float64, copied only if it must be. `what` names it in errors."""
+    """Return `value` as float64, copied only if it must be. `what` names it in the error for a bad value."""
     try:
         if np.ma.is_masked(value):
             value = np.ma.asarray(value, dtype=np.float64).filled(np.nan)
@@ -32,42 +32,42 @@ def finite_array(value: Any, what: str) -> Array:
 
 
 def row_blocks(rows: int, columns: int, values: int = 2**17) -> list[slice]:
-    """Slices that cut a matrix into pieces of about `values` numbers, to bound temporaries."""
+    """Return slices that cut a matrix into pieces of about `values` numbers, which keeps temporary arrays small."""
     step = max(64, values // max(columns, 1))
     return [slice(start, min(rows, start + step)) for start in range(0, rows, step)]
 
 
 def qr_triangle(*blocks: Array) -> Array:
-    """R of the QR of these blocks of rows, stacked."""
+    """Return the factor R of the QR decomposition of these blocks of rows, stacked."""
     return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
 def weighted_gram(rows: Array, weights: Array) -> Array:
-    """sum_i weights_i rows_i rows_i', for weights that are not negative."""
+    """Return sum_i weights_i rows_i rows_i', for weights that are not negative."""
     n, k = rows.shape
     gram = np.zeros((k, k))
-    for block in row_blocks(n, k, values=max(2**17, k * k)):  # or adding up would cost more than multiplying
+    for block in row_blocks(n, k, values=max(2**17, k * k)):  # smaller blocks would cost more to add than to make
         scaled = rows[block] * np.sqrt(weights[block, None])
         gram += scaled.T @ scaled  # NumPy sees the symmetry, and does half the work
     return gram
 
 
 def inverse_root(precision: Array) -> Array:
-    """The upper triangle R with R R' the inverse of `precision`. Raises LinAlgError if that is singular."""
+    """Return the upper triangle R for which R R' is the inverse of `precision`. Raise LinAlgError if it is singular."""
     from scipy.linalg.lapack import dtrtri  # slow to import, and the readers of data do not need it
 
     return np.asarray(dtrtri(_cholesky(precision), lower=True, overwrite_c=True)[0].T)
 
 
 def solve_definite(precision: Array, vector: Array) -> Array:
-    """precision^-1 vector. Raises LinAlgError if `precision` is singular."""
+    """Return precision^-1 vector. Raise LinAlgError if `precision` is singular."""
     from scipy.linalg.lapack import dpotrs
 
     return np.asarray(dpotrs(_cholesky(precision), vector, lower=True)[0])
 
 
 def is_definite(matrix: Array) -> bool:
-    """Whether a symmetric matrix has only positive eigenvalues."""
+    """Return whether a symmetric matrix has only positive eigenvalues."""
     try:
         _cholesky(matrix)
     except np.linalg.LinAlgError:
@@ -76,7 +76,7 @@ def is_definite(matrix: Array) -> bool:
 
 
 def _cholesky(precision: Array) -> Array:
-    """The lower factor, in LAPACK's own layout: NumPy's copies take as long as the factoring."""
+    """Return the lower Cholesky factor in LAPACK's own layout. NumPy's copies would take as long as the factoring."""
     from scipy.linalg.lapack import dpotrf
 
     factor, failure = dpotrf(precision.T, lower=True)
@@ -86,5 +86,5 @@ def _cholesky(precision: Array) -> Array:
 
 
 def quadratic_forms(rows: Array, matrix: Array) -> Array:
-    """rows_i' matrix rows_i, for each i."""
+    """Return rows_i' matrix rows_i, for each i."""
     return np.einsum("ij,ij->i", rows @ matrix, rows)

@@ -1,7 +1,7 @@
 """Coordinates gamma in which the paper's X'X + Q^-1 is the identity, and the way back to beta.
 
-gamma has k = min(n, p) entries. When p > n the likelihood sees only n directions; the others keep
-their prior and are added on the way back. Every method thus gets the n x n forms.
+gamma has k = min(n, p) entries. When p > n the likelihood depends on only n directions, the row space of X. The others,
+its null space, keep their prior and are added on the way back. So every method works with n x n matrices at most.
 """
 
 from dataclasses import dataclass
@@ -18,12 +18,14 @@ from probitbench.model.problem import Problem
 from probitbench.model.roots import Root
 from probitbench.model.weak import WEAK_ADVICE
 
-_RANK_TOLERANCE = 1e-11  # of the largest singular value: well above what rounding leaves of exact collinearity
+_RANK_TOLERANCE = (
+    1e-11  # as a share of the largest singular value, well above what rounding leaves of exact collinearity
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """beta = origin + basis gamma, plus the prior's noise in any directions of `null_space`."""
+    """The map from gamma back to beta = origin + basis gamma, plus the prior's noise in the null space, if any."""
 
     origin: Array
     basis: Array  # p x k
@@ -33,7 +35,10 @@ class Coordinates:
 
     @property
     def precision(self) -> Array:
-        """For curvature only. A quadratic form in it cancels when the prior mean is far from the data."""
+        """Return the prior precision of gamma. Use it only for curvature.
+
+        A quadratic form in it loses its digits to cancellation when the prior mean is far from the data.
+        """
         return self.prior_root.T @ self.prior_root
 
     def write_draws(self, gamma: Array, rng: np.random.Generator, out: Array, *, exact: bool = False) -> None:
@@ -46,17 +51,17 @@ class Coordinates:
             out += self.origin
 
     def mean(self, gamma_mean: Array) -> Array:
-        """The mean of beta, from that of gamma."""
+        """Return the mean of beta, given that of gamma."""
         return self.origin + self.basis @ gamma_mean
 
     def cov(self, gamma_cov: Array) -> Covariance:
-        """The covariance of beta, from that of gamma. No p x p matrix is made until one is asked for."""
+        """Return the covariance of beta, given that of gamma. No p x p matrix is made until one is asked for."""
         return _LiftedCovariance(self, gamma_cov)
 
 
 @dataclass(eq=False)
 class _LiftedCovariance(Covariance):
-    """basis gamma_cov basis', plus the prior's covariance in the unseen directions."""
+    """The covariance of beta: basis gamma_cov basis', plus the prior's covariance in the null space."""
 
     coordinates: Coordinates
     gamma_cov: Array
@@ -86,9 +91,9 @@ class _LiftedCovariance(Covariance):
 
 
 def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coordinates]:
-    """The signed rows in gamma's coordinates, and those coordinates. Overwrites `signed`.
+    """Return the signed rows in gamma's coordinates, and those coordinates. `signed` is overwritten.
 
-    By QR throughout, since X'X would square the condition number.
+    It uses QR decompositions throughout, since forming X'X would square the condition number.
     """
     prior = problem.law
     if isinstance(prior, Flat):
@@ -117,21 +122,23 @@ def _whiten_with_prior(mean: Array, root: Root, signed: Array, counts: Array) ->
     # First to coordinates in which the prior is standard normal, and of those to the ones that the rows span.
     for block in row_blocks(*signed.shape):
         signed[block] = root.of_functions(signed[block])
-    seen = None
+    row_space = None
     if len(mean) > len(signed):
-        seen, reduced = np.linalg.qr(signed.T)
+        row_space, reduced = np.linalg.qr(signed.T)
         signed = np.ascontiguousarray(reduced.T)
     k = signed.shape[1]
     triangle = _triangle(signed, counts, np.eye(k))
     inverse = np.linalg.inv(triangle)
-    to_standard = inverse if seen is None else seen @ inverse
-    sharpness = float(np.linalg.norm(triangle))  # since gamma's posterior sds are 1 or more
+    to_standard = inverse if row_space is None else row_space @ inverse
+    sensitivity = float(np.linalg.norm(triangle))  # since gamma's posterior sds are 1 or more
     coordinates = Coordinates(
         origin=mean,
         basis=root.to_beta(to_standard.T).T,
         prior_root=inverse,
         log_prior_peak=float(-k / 2 * np.log(2 * np.pi) - np.log(np.diag(triangle)).sum()),
-        null_space=None if seen is None else NullSpace(root, np.ascontiguousarray(seen), inverse, sharpness),
+        null_space=None
+        if row_space is None
+        else NullSpace(root, np.ascontiguousarray(row_space), inverse, sensitivity),
     )
     return _multiply_in_place(signed, inverse), coordinates
 
@@ -143,7 +150,7 @@ def _multiply_in_place(rows: Array, square: Array) -> Array:
 
 
 def _triangle(rows: Array, counts: Array, triangle: Array) -> Array:
-    """R, with a positive diagonal, of the QR of the counted rows stacked on `triangle`."""
+    """Return the factor R, with a positive diagonal, of the QR of the counted rows stacked on `triangle`."""
     n, k = rows.shape
     for block in row_blocks(n, k, values=max(2**15, 4 * k * k)):
         triangle = qr_triangle(rows[block] * np.sqrt(counts[block, None]), triangle)

@@ -14,21 +14,24 @@ _MOST_COLUMNS_FOR_MATRIX = 128  # up to here the matrix costs little more than i
 
 
 class Covariance(ABC):
-    """`Coordinates.cov` makes one for a Gaussian approximation, and `moments_of_draws` one for draws."""
+    """A covariance of beta. A subclass that can avoid the matrix overrides `variances` and `variance_of`.
+
+    `Coordinates.cov` makes one for a Gaussian approximation, and `moments_of_draws` makes one for draws.
+    """
 
     @property
     @abstractmethod
     def matrix(self) -> Array:
-        """The p x p matrix, made when first read."""
+        """Return the p x p matrix, which is made when it is first read."""
 
     @property
-    @abstractmethod
     def variances(self) -> Array:
-        """Its diagonal."""
+        """Return the diagonal of the matrix."""
+        return np.diag(self.matrix)
 
-    @abstractmethod
     def variance_of(self, rows: Array) -> Array:
-        """The variance of rows_i . beta, for each i."""
+        """Return the variance of rows_i . beta, for each i."""
+        return quadratic_forms(rows, self.matrix)
 
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.variances).all())
@@ -45,20 +48,13 @@ class _Given(Covariance):
     def matrix(self) -> Array:
         return self.values
 
-    @property
-    def variances(self) -> Array:
-        return np.diag(self.values)
-
-    def variance_of(self, rows: Array) -> Array:
-        return quadratic_forms(rows, self.values)
-
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.values).all())
 
 
 @dataclass(eq=False)
 class _OfDraws(Covariance):
-    """sum_i weights_i (draws_i - mean) (draws_i - mean)'."""
+    """The covariance of weighted draws, sum_i weights_i (draws_i - mean) (draws_i - mean)'."""
 
     draws: Array
     weights: Array
@@ -84,7 +80,7 @@ class _OfDraws(Covariance):
         return total
 
     def _deviations(self, values: int) -> Iterator[Array]:
-        """The centred draws, times the roots of their weights, in blocks of about `values` numbers."""
+        """Yield the centred draws, times the roots of their weights, in blocks of about `values` numbers."""
         for block in row_blocks(len(self.draws), len(self.mean), values):
             deviations = self.draws[block] - self.mean
             deviations *= np.sqrt(self.weights[block, None])
@@ -96,7 +92,7 @@ def as_covariance(value: Array | Covariance) -> Covariance:
 
 
 def moments_of_draws(draws: Array, weights: Array | None) -> tuple[Array, Covariance]:
-    """The mean and covariance, under normalised weights. Without weights the divisor is the draws less one."""
+    """Return the mean and covariance under normalised weights. Without weights, the divisor is the draws less one."""
     size, p = draws.shape
     if weights is None:
         mean = np.full(size, 1 / size) @ draws

@@ -21,12 +21,12 @@ _RIGHT_BOUND = 1e-9  # right of 8; it also covers rounding in the table
 
 
 def hazard(x: Array) -> Array:
-    """lambda = phi / Phi, the slope of log Phi."""
+    """Return lambda = phi / Phi, the slope of log Phi."""
     return np.sqrt(2 / np.pi) / erfcx(x / -np.sqrt(2))
 
 
 def derivatives(x: Array) -> tuple[Array, Array, Array]:
-    """lambda, psi'' and psi'''."""
+    """Return lambda, psi'' and psi''' at each x."""
     slope = hazard(x)
     mean = x + slope
     second = slope * mean
@@ -40,7 +40,7 @@ def derivatives(x: Array) -> tuple[Array, Array, Array]:
 
 
 def fourth_derivative_range(low: Array, high: Array) -> tuple[Array, Array]:
-    """(under, over), neither negative, with -under <= psi'''' <= over on each [low, high]."""
+    """Return `under` and `over`, neither negative, with -under <= psi'''' <= over on each interval [low, high]."""
     under, over = _range_tables()
     first, last = (
         np.clip((x + _REACH) * (_CELLS / (2 * _REACH)) + 1, 0, _CELLS + 1).astype(np.intp) for x in (low, high)
@@ -52,7 +52,10 @@ def fourth_derivative_range(low: Array, high: Array) -> tuple[Array, Array]:
 
 @cache
 def _range_tables() -> tuple[Array, Array]:
-    """Entry [a, b] bounds cells a to b. Interval arithmetic on lambda, delta and w, which are monotone."""
+    """Return the tables of `under` and `over`, in which entry [a, b] holds over the cells from a to b.
+
+    They come from interval arithmetic on lambda, delta and w, which are monotone.
+    """
     x = np.linspace(-_REACH, _REACH, _CELLS * _PIECES + 1)
     slope, w, _ = derivatives(x)
     mean = x + slope

@@ -1,4 +1,4 @@
-"""pandas labels. Arguments are paired by position, and labels that say otherwise are never ignored in silence."""
+"""Checks of pandas labels. Arguments are paired by position, and the user is told if their labels say otherwise."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,12 +10,12 @@ from probitbench.errors import InputError
 
 
 def warn(message: str) -> None:
-    """A Python warning, blamed on the caller of the function that calls this."""
+    """Issue a Python warning that points at the caller of the function that calls this one."""
     warnings.warn(message, UserWarning, stacklevel=3)
 
 
 def row_conflicts(**arguments: Any) -> list[str]:
-    """A message for each argument whose index differs from that of the first argument that has one."""
+    """Return a message for each argument whose index differs from that of the first argument that has one."""
     indexed = [(name, value.index) for name, value in arguments.items() if _is_pandas(value)]
     if not indexed:
         return []
@@ -30,7 +30,7 @@ def row_conflicts(**arguments: Any) -> list[str]:
 
 
 def column_conflicts(names: Sequence[str], X: Any, prior: Any) -> list[str]:
-    """A message for each part of the prior whose labels are not the coefficients' names, and for reordered names."""
+    """Return a message if `names` reorders the columns, and for each part of the prior with other labels."""
     messages = []
     columns = _labels(X.columns) if hasattr(X, "columns") else None
     if columns is not None and columns != list(names) and sorted(columns) == sorted(names):
@@ -52,7 +52,7 @@ def column_conflicts(names: Sequence[str], X: Any, prior: Any) -> list[str]:
 
 
 def columns_in_order(X: Any, names: Sequence[str]) -> Any:
-    """New rows with their columns in the order of `names`. A Series is one row."""
+    """Return new rows with their columns in the order of `names`. A Series is one row."""
     if _is_pandas(X) and X.ndim == 1:
         X = X.to_frame().T
     if not hasattr(X, "columns"):
@@ -81,7 +81,7 @@ def _is_pandas(value: Any) -> bool:
 
 
 def _labels(axis: Any) -> list[str] | None:
-    """The labels as text, or None if they only count 0, 1, 2, as pandas does when given none."""
+    """Return the labels as text, or None if they only count 0, 1, 2, as pandas does when it is given none."""
     labels = [str(label) for label in axis]
     return None if labels == [str(place) for place in range(len(labels))] else labels
 

@@ -16,26 +16,28 @@ _MOST_STEPS = 100  # ten are usual; a wide prior on separated data takes a few d
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    """The posterior mode of gamma, with Laplace's approximation around it."""
+
     point: Array
     log_density: float  # log-likelihood - gamma' precision gamma / 2
     root: Array  # root root' is the inverse of the negative Hessian
     hazard: Array  # phi / Phi of each row
-    prior_gradient: Array  # of the prior's negative log density
+    prior_gradient: Array  # the gradient of the prior's negative log density
     converged: bool
-    passes: float  # over the data, to find it
+    passes: float  # the passes over the data that it took to find the mode
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """From Laplace's approximation. A chain that starts there leaves burn-in little to do."""
+        """Return a draw from Laplace's approximation. A chain that starts there needs little burn-in."""
         return self.point + self.root @ rng.standard_normal(len(self.point))
 
     @property
     def log_volume(self) -> float:
-        """log |root|: the Jacobian of gamma = point + root d."""
+        """Return log |det root|, the log Jacobian of gamma = point + root d."""
         return float(np.log(np.diag(self.root)).sum())
 
 
 def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -> Mode:
-    """Raises LinAlgError when the Hessian is singular, as it becomes on separated data."""
+    """Return the posterior mode. Raise LinAlgError if the Hessian is singular, as it becomes on separated data."""
     blocks = row_blocks(len(rows), len(prior_root), values=max(2**15, prior_root.size))
     hazard = np.empty(len(rows))
     prior_precision = prior_root.T @ prior_root

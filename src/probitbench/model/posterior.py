@@ -1,4 +1,4 @@
-"""A problem made ready for the methods: repeats merged, whitened, and known to be proper."""
+"""A problem made ready for the methods: its repeated rows are merged, it is whitened, and it is known to be proper."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -33,7 +33,7 @@ class Posterior:
 
     @property
     def k(self) -> int:
-        """The length of gamma."""
+        """Return the length of gamma."""
         return self.rows.shape[1]
 
     @cached_property
@@ -43,22 +43,22 @@ class Posterior:
 
     @cached_property
     def _at_mode(self) -> Array:
-        """The predictors. The likelihood's kernel is quickest for points that are measured from there."""
+        """Return the linear predictors at the mode. The likelihood's kernel is quickest on deviations from there."""
         return self.offset + self.rows @ self.mode.point
 
     def log_density(self, gamma: Array) -> Array:
-        """log(likelihood x prior) at each row of `gamma`. Its integral over gamma is the evidence."""
+        """Return log(likelihood x prior) at each row of `gamma`. That product integrates to the marginal likelihood."""
         return log_likelihood(self.rows, self._at_mode, self.counts, gamma - self.mode.point) + self.log_prior(gamma)
 
     def log_prior(self, gamma: Array) -> Array | float:
-        """The prior's part of `log_density`."""
+        """Return the prior's part of `log_density`."""
         if not self.problem.law.proper:
             return self.coordinates.log_prior_peak
         standard = gamma @ self.coordinates.prior_root.T
         return self.coordinates.log_prior_peak - np.einsum("ij,ij->i", standard, standard) / 2
 
     def gradient(self, gamma: Array) -> Array:
-        """The gradient of `log_density` at each row of `gamma`."""
+        """Return the gradient of `log_density` at each row of `gamma`."""
         prior_root = self.coordinates.prior_root
         gradient = -(gamma @ prior_root.T) @ prior_root
         for block in row_blocks(len(self.rows), len(gamma)):
@@ -67,7 +67,7 @@ class Posterior:
         return gradient
 
     def unmerged(self, values: Array) -> Array:
-        """`rows` or `offset` with one entry for each trial, in no set order. Refuses more than memory would hold."""
+        """Return `rows` or `offset` with one entry for each trial, in no set order. Refuse too many trials."""
         if len(values) == self.problem.total_trials:
             return values
         self.problem.check_expandable()
@@ -76,7 +76,7 @@ class Posterior:
 
 @contextmanager
 def refusing_flatness() -> Iterator[None]:
-    """Says what it means that a precision matrix of the posterior cannot be factored."""
+    """Turn a failure to factor a precision matrix of the posterior into an error that explains it."""
     try:
         yield
     except np.linalg.LinAlgError:
@@ -86,7 +86,10 @@ def refusing_flatness() -> Iterator[None]:
 
 
 def prepare(problem: Problem, *, allow_separated: bool = False) -> Posterior:
-    """Under an improper prior, refuses a rank-deficient design and, unless they are allowed, separated data."""
+    """Return the posterior of a problem, in the form that methods take.
+
+    Under an improper prior, it refuses a rank-deficient design, and also separated data unless they are allowed.
+    """
     signed, offset, counts = _merged(problem.signed_rows())
     offset += signed @ problem.prior_mean
     rows, coordinates = whiten(problem, signed, counts)
@@ -100,7 +103,7 @@ def prepare(problem: Problem, *, allow_separated: bool = False) -> Posterior:
 
 
 def _merged(signed: SignedRows) -> SignedRows:
-    """Each distinct row once, in rising order of count, which lets the kernels share logarithms."""
+    """Return each distinct row once, in rising order of count, which lets the kernels share logarithms."""
     rows, offset, counts = signed
     rows += 0.0  # turns -0.0 into 0.0, so that equal rows have equal bits
     offset += 0.0

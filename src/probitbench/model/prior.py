@@ -30,7 +30,7 @@ class Flat:
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    """N(mean, diag(sd^2)) or N(mean, cov) on the raw coefficients, intercept included.
+    """The prior N(mean, diag(sd^2)) or N(mean, cov) on the raw coefficients, intercept included.
 
     Parameters
     ----------
@@ -68,11 +68,11 @@ class Gaussian:
             raise InputError("The prior sd must be a positive number or a vector of them. For a matrix, use cov=.")
 
     def location(self, p: int) -> Array:
-        """The mean as a vector of length p."""
+        """Return the mean as a vector of length p."""
         return _spread(self.mean, p, "mean")
 
     def root(self, p: int) -> Array:
-        """A square root of the covariance: the vector of sds, or the lower Cholesky factor."""
+        """Return a square root of the covariance: the vector of sds, or the lower Cholesky factor."""
         if self.cov is None:
             return _spread(self.sd, p, "sd")
         root = _cholesky(self.cov)
@@ -81,12 +81,12 @@ class Gaussian:
         return root
 
     def factor(self, p: int) -> Root:
-        """A square root of the covariance, as an operator. Unlike `root`, it is never larger than it must be."""
+        """Return a square root of the covariance as an operator. Unlike `root`, it avoids a p x p matrix if it can."""
         root = self.root(p)
         return DiagonalRoot(root) if root.ndim == 1 else TriangularRoot(root)
 
     def precision(self, p: int) -> Array:
-        """The inverse of the covariance, p x p."""
+        """Return the inverse of the covariance, as p x p."""
         factor = self.factor(p)
         if isinstance(factor, DiagonalRoot):
             return np.diag(factor.scales**-2)
@@ -94,7 +94,7 @@ class Gaussian:
         return inverse @ inverse.T
 
     def log_density(self, beta: Array) -> Array:
-        """At each row of `beta`."""
+        """Return the log of the prior density at each row of `beta`."""
         p = beta.shape[-1]
         factor = self.factor(p)
         z = factor.to_standard(beta - self.location(p))

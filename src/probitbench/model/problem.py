@@ -50,7 +50,7 @@ class Problem:
 
     @property
     def n(self) -> int:
-        """The rows of the table."""
+        """Return the number of rows of X. With `trials`, a row holds several trials."""
         return self.X.shape[0]
 
     @property
@@ -67,38 +67,38 @@ class Problem:
 
     @property
     def law(self) -> Prior:
-        """The prior as an object, the flat one too."""
+        """Return the prior as an object. Unlike `prior`, it is `Flat()` and not None under the flat prior."""
         return Flat() if self.prior is None else self.prior
 
     @property
     def prior_mean(self) -> Array:
-        """Zero under the flat prior."""
+        """Return the prior's mean vector, which is zero under the flat prior."""
         return self.law.location(self.p)
 
     @property
     def prior_precision(self) -> Array:
-        """The zero matrix under the flat prior."""
+        """Return the prior's precision matrix, which is zero under the flat prior."""
         return self.law.precision(self.p)
 
     @property
     def independent_prior_sd(self) -> Array | None:
-        """The prior sds, if the prior was given by them. Unlike `prior_precision`, they need no p x p matrix."""
+        """Return the prior sds if the prior was given by them, and otherwise None. They need no p x p matrix."""
         return None if self.prior is None or self.prior.sd is None else self.prior.root(self.p)
 
     @property
     def signs(self) -> Array:
-        """2 y - 1, for binary rows."""
+        """Return 2 y - 1. The rows must be binary."""
         if self.trials is not None:
             raise NotApplicableError("A row of several trials has no one sign. Use signed_rows() or binary().")
         return 2 * self.y - 1
 
     @property
     def signed_design(self) -> Array:
-        """The paper's X_y (its equation 1.4), for binary rows. A new array on each use."""
+        """Return a new array with each binary row of X times its sign. This is the paper's X_y (its equation 1.4)."""
         return np.multiply(self.X, self.signs[:, None], order="C")
 
     def signed_rows(self) -> SignedRows:
-        """The likelihood's factors, as new arrays: one for each row's successes, and one for its failures."""
+        """Return the likelihood's factors as new arrays: one factor for a row's successes, and one for its failures."""
         offset = np.zeros(self.n) if self.offset is None else self.offset
         if self.trials is None:
             return SignedRows(self.signed_design, offset * self.signs, np.ones(self.n))
@@ -108,7 +108,7 @@ class Problem:
         return SignedRows(np.multiply(self.X[row], signs[:, None], order="C"), offset[row] * signs, counts[row, failed])
 
     def binary(self) -> "Problem":
-        """The same problem with a row for each trial. It has the same posterior and evidence."""
+        """Return the same problem with a row for each trial. It has the same posterior and marginal likelihood."""
         if self.trials is None:
             return self
         self.check_expandable()
@@ -117,7 +117,7 @@ class Problem:
         return replace(expanded, y=np.repeat(np.tile([1.0, 0.0], self.n), counts.ravel()), trials=None)
 
     def take(self, rows: Array | slice) -> "Problem":
-        """Some of the rows, with their trials and offsets, under the same prior."""
+        """Return the problem of some of the rows, with their trials and offsets, under the same prior."""
         return replace(
             self,
             X=self.X[rows],
@@ -144,7 +144,7 @@ def make_problem(
     trials: Any = None,
     offset: Any = None,
 ) -> Problem:
-    """Check shapes and values. Rank and separation are the business of `posterior.prepare`.
+    """Return a problem whose shapes and values have been checked. `posterior.prepare` checks rank and separation.
 
     The arguments are those of `fit`. Trials that are all 1 are stored as None.
 
@@ -180,7 +180,7 @@ def make_problem(
 
 
 def row_values(value: Any, n: int, what: str) -> Array:
-    """One finite number for each of n rows, from that many or from a single one."""
+    """Return one finite number for each of n rows, given that many numbers or a single one."""
     values = finite_array(value, what)
     if values.shape not in ((), (n,), (n, 1)):
         raise InputError(f"{what} has shape {values.shape}, but X has {n} rows. Give one number, or one for each row.")
@@ -223,7 +223,7 @@ def _check_counts(y: Array, trials: Array) -> None:
 
 
 def _resolved(prior: PriorLike, X: Array, trials: Array | None) -> Gaussian | None:
-    """The prior as `Problem.prior` holds it."""
+    """Return the prior in the form that `Problem.prior` holds."""
     match prior:
         case Gaussian():
             prior.check(X.shape[1])

@@ -9,34 +9,34 @@ from probitbench.model.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class DiagonalRoot:
-    """R = diag(scales). The other roots have the same methods."""
+    """The root R = diag(scales). The other roots have the same methods."""
 
     scales: Array
 
     def of_functions(self, rows: Array) -> Array:
-        """rows R: linear functions of beta, rewritten as functions of standard normals z."""
+        """Return rows R, which rewrites linear functions of beta as functions of standard normals z."""
         return rows * self.scales
 
     def to_beta(self, z: Array) -> Array:
-        """R z for each row z: standard normals, turned into deviations from the prior mean."""
+        """Return R z for each row z, which turns standard normals into deviations from the prior mean."""
         return z * self.scales
 
     def to_standard(self, deviations: Array) -> Array:
-        """The inverse of `to_beta`."""
+        """Return R^-1 times each row, which undoes `to_beta`."""
         return deviations / self.scales
 
     def variances(self) -> Array:
-        """The diagonal of R R'."""
+        """Return the diagonal of R R'."""
         return self.scales**2
 
     def log_determinant(self) -> float:
-        """log |det R|."""
+        """Return log |det R|."""
         return float(np.log(self.scales).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class RankOneRoot:
-    """R = diag(scales) + left right'."""
+    """The root R = diag(scales) + left right', which the weak prior has."""
 
     scales: Array
     left: Array
@@ -49,7 +49,7 @@ class RankOneRoot:
         return z * self.scales + np.multiply.outer(z @ self.right, self.left)
 
     def to_standard(self, deviations: Array) -> Array:
-        """By the Sherman-Morrison formula."""
+        """Return R^-1 times each row, by the Sherman-Morrison formula."""
         z = deviations / self.scales
         return z - np.multiply.outer(z @ self.right, self.left / self.scales) / self._determinant_ratio()
 
@@ -66,7 +66,7 @@ class RankOneRoot:
 
 @dataclass(frozen=True, eq=False)
 class TriangularRoot:
-    """R is the lower Cholesky factor."""
+    """The root R that is the lower Cholesky factor of a full covariance."""
 
     lower: Array
 

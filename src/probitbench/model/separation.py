@@ -1,7 +1,7 @@
-"""Propriety of the flat posterior (Lemma 3.1, on the closed orthant).
+"""Decide whether the flat posterior is proper, by the paper's Lemma 3.1 applied to the closed orthant.
 
-The data are separated when A b >= 0 for some b other than 0. The mode usually proves that they are
-not, at no cost. Where it cannot, a linear programme decides.
+The data are separated when A b >= 0 for some b other than 0, where A holds the signed rows. The mode usually proves
+that they are not, at no cost. Where it cannot, a linear programme decides.
 """
 
 import numpy as np
@@ -12,12 +12,12 @@ from probitbench.model.mode import Mode
 from probitbench.model.problem import Problem
 from probitbench.model.weak import WEAK_ADVICE
 
-_TOLERANCE = 1e-9  # by which a unit row may violate its constraint
-_MOST_COLUMNS_TO_THIN = 60  # naming the culprits takes a linear programme for each column
+_TOLERANCE = 1e-9  # a row of length 1 may violate its constraint by this much
+_MOST_COLUMNS_TO_THIN = 60  # naming the separating columns takes a linear programme for each column
 
 
 def proves_overlap(rows: Array, counts: Array, mode: Mode) -> bool:
-    """Whether weights v >= 0, here the hazards at the mode, rule separation out.
+    """Return whether weights v >= 0, here the hazards at the mode, rule separation out.
 
     Let g = sum v_i a_i and M = sum v_i^2 a_i a_i'. If A b >= 0 then g'b >= sqrt(b'M b), since a sum of
     non-negative terms is at least their Euclidean norm. Cauchy-Schwarz then gives g'M^-1 g >= 1.
@@ -49,7 +49,7 @@ def refuse_separated(problem: Problem) -> None:
 
 
 def _scaled_rows(signed: Array, columns: list[int]) -> Array:
-    """Unit rows of A in a well-conditioned basis, so that one tolerance suits any units and any outlier."""
+    """Return A's rows at length 1 in a well-conditioned basis, so that one tolerance suits any units and outliers."""
     rows = signed[:, columns]
     for column in rows.T:
         column /= np.median(np.abs(column[column != 0]))
@@ -69,9 +69,10 @@ def _unit(rows: Array) -> Array:
 
 
 def _separates(rows: Array, strictly: bool) -> bool:
-    """Over |b_j| <= 1 with A b >= margin >= 0, maximise the margin (`strictly`) or else sum(A b).
+    """Return whether some b separates the rows, either completely (`strictly`) or at least quasi-completely.
 
-    Rows join the programme only once a solution violates them, so its size does not grow with n.
+    Over |b_j| <= 1 with A b >= margin >= 0, a linear programme maximises the margin, or else sum(A b). Rows join it
+    only once a solution violates them, so its size does not grow with n.
     """
     from scipy.optimize import linprog  # slow to import, and seldom needed
 

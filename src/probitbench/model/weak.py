@@ -1,4 +1,4 @@
-"""`prior="weak"`: a Gaussian that does not depend on the columns' units or origins.
+"""The prior that `prior="weak"` names: a Gaussian that does not depend on the columns' units or origins.
 
 With m and s the columns' means and sds over the trials, the predictor at the means, m'beta, is N(0, 2.5^2),
 and each slope is N(0, (2.5 / s_j)^2), all independently. The intercept is whatever that leaves. The
@@ -44,7 +44,7 @@ class Weak(Gaussian):
         return transposed.T @ transposed
 
     def root(self, p: int) -> Array:
-        """The lower Cholesky factor. By QR, since far origins leave `cov` singular to machine precision."""
+        """Return the lower Cholesky factor. It is found by QR, since far origins leave `cov` numerically singular."""
         self.check(p)
         upper = qr_triangle(self._transposed_root())
         return upper.T * np.sign(np.diag(upper))
@@ -59,7 +59,7 @@ class Weak(Gaussian):
 
 
 def weak_prior(X: Array, trials: Array | None = None) -> Weak:
-    """The weak prior of this design. A row counts once for each of its trials."""
+    """Return the weak prior of this design. A row counts once for each of its trials."""
     counts = np.ones(len(X)) if trials is None else trials
     means, sds = column_moments(X, counts)
     constant = sds <= _ROUNDING * np.abs(means)
@@ -67,7 +67,7 @@ def weak_prior(X: Array, trials: Array | None = None) -> Weak:
     units = np.where(constant, np.abs(means), sds)
     scales = WEAK_SD / np.where(units > 0, units, 1)
     scaled_means = scales * means
-    v = _constant_maker(X, counts, means, constant, scales)
+    v = _coefficients_of_the_constant(X, counts, means, constant, scales)
     if v is None:
         # R = S (I + w w')^(-1/2), with w = S m / 2.5.
         w = scaled_means / WEAK_SD
@@ -78,7 +78,7 @@ def weak_prior(X: Array, trials: Array | None = None) -> Weak:
 
 
 def column_moments(X: Array, counts: Array) -> tuple[Array, Array]:
-    """The columns' means and sample sds, were each row repeated as often as its count."""
+    """Return the columns' means and sample sds, as if each row were repeated as often as its count."""
     total = counts.sum()
     first = X[np.argmax(counts)]  # measured from a row, a constant column is exactly zero
     blocks = row_blocks(*X.shape)
@@ -87,8 +87,10 @@ def column_moments(X: Array, counts: Array) -> tuple[Array, Array]:
     return means, np.sqrt(squares / max(total - 1, 1))
 
 
-def _constant_maker(X: Array, counts: Array, means: Array, constant: Array, scales: Array) -> Array | None:
-    """v with X v = 1, or None."""
+def _coefficients_of_the_constant(
+    X: Array, counts: Array, means: Array, constant: Array, scales: Array
+) -> Array | None:
+    """Return a vector v with X v = 1, or None if the columns do not span the constant."""
     p = X.shape[1]
     intercepts = np.flatnonzero(constant & (means != 0))
     if len(intercepts):

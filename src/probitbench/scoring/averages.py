@@ -9,7 +9,10 @@ from probitbench.model.arrays import Array
 
 
 def average(records: Sequence[Mapping[str, Any]], name: str, *, squared: bool = False) -> dict[str, float]:
-    """`name` and `name_se`, over the records that have it. `squared` gives the root mean square."""
+    """Return the mean of `name` over the records that have it, and its standard error as `name_se`.
+
+    With `squared`, the mean is the root mean square.
+    """
     values = np.array([record[name] for record in records if record.get(name) is not None], dtype=float)
     if not len(values):
         return {}
@@ -20,5 +23,5 @@ def average(records: Sequence[Mapping[str, Any]], name: str, *, squared: bool = 
 
 
 def standard_error(values: Array) -> float:
-    """Of the mean. One value gives NaN."""
+    """Return the standard error of the mean of these values, or NaN if there is only one."""
     return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan

@@ -1,7 +1,8 @@
 """The linear functions of beta on which a fit is tested, and the averages that are taken of each.
 
 They stand in one order everywhere: all p coefficients, the linear predictors of some rows, and last the
-strength of the signal. Each is standardised by a centre and scale that the reference's pilot run fixed.
+signal, beta' S^-1 m, where m and S are the posterior mean and covariance. The signal measures the overall size of the
+coefficients. Each function is standardised by a centre and a scale that the reference's pilot run fixed.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from probitbench.fits.result import Result
 from probitbench.model.arrays import Array
 from probitbench.scoring.marginals import BINS, bin_weights, gaussian_masses
 
-MOST_TESTED = 64  # coefficients in the nine groups, and also rows
+MOST_TESTED = 64  # the most coefficients, and the most rows, that enter the nine groups of scoring/strict.py
 TAIL = 0.025
 
 # The rows of a table of averages, which has a column for each function u.
@@ -30,6 +31,8 @@ _NARROWEST = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Functions:
+    """The tested functions of one problem, with the centre and scale that standardise each."""
+
     rows: Array  # which rows of X give the predictors
     directions: Array  # those rows, then the signal's direction
     centre: Array
@@ -46,22 +49,23 @@ class Functions:
 
     @cached_property
     def families(self) -> tuple[Array, Array, Array]:
-        """The places of the coefficients, the predictors and the signal that make up the nine groups."""
+        """Return the positions of the coefficients, the predictors and the signal that make up the nine groups."""
         coefficients = np.linspace(0, self.p - 1, min(self.p, MOST_TESTED)).round().astype(int)
         return coefficients, np.arange(self.p, self.count - 1), np.array([self.count - 1])
 
     def family_of(self, place: int) -> int:
+        """Return 0 if the function at this position is a coefficient, 1 if a predictor, and 2 if the signal."""
         return int(place >= self.p) + int(place == self.count - 1)
 
     def at(self, draws: Array) -> Array:
-        """The standardised functions, for each row of `draws`."""
+        """Return the standardised functions at each row of `draws`."""
         values = np.hstack([draws, draws @ self.directions.T], dtype=float)
         values -= self.centre
         values *= 1 / self.scale
         return np.clip(values, -FARTHEST, FARTHEST, out=values)
 
     def sums(self, values: Array, weights: Array | None) -> Array:
-        """The table of weighted sums of standardised values. Divided by the total weight, it holds averages."""
+        """Return the table of weighted sums of standardised values. Divided by the total weight, it holds averages."""
         each = np.ones(len(values)) if weights is None else weights
         table = np.empty((AVERAGES, self.count))
         table[FIRST] = each @ values
@@ -71,7 +75,7 @@ class Functions:
         return table
 
     def gaussian_averages(self, result: Result) -> Array:
-        """The table of averages of a result without draws, which is read as a Gaussian."""
+        """Return the table of averages of a result without draws, which is read as a Gaussian."""
         mean = self.at(result.mean[None])[0]
         variances = np.maximum(result.variance_of(self.directions), 0)
         sd = np.clip(np.concatenate([result.sd, np.sqrt(variances)]) / self.scale, _NARROWEST, FARTHEST)
@@ -81,7 +85,7 @@ class Functions:
 
 
 def choose_rows(X: Array) -> Array:
-    """The places of up to MOST_TESTED distinct rows, none all zero. They depend on X alone."""
+    """Return the positions of up to MOST_TESTED distinct rows that are not all zero. They depend on X alone."""
     chosen: dict[bytes, int] = {}
     for row in np.random.default_rng(0).permutation(len(X)):
         if X[row].any():
@@ -92,5 +96,5 @@ def choose_rows(X: Array) -> Array:
 
 
 def directions_of(X: Array, rows: Array, signal: Array) -> Array:
-    """A design of zeros has no predictor that varies, so there the signal stands in for one."""
+    """Return the chosen rows and then the signal. If X is all zero, the signal also stands in for the rows."""
     return np.vstack([X[rows] if len(rows) else signal, signal])

@@ -1,4 +1,7 @@
-"""95% intervals for positive means, on the log scale, where their errors are nearest to symmetric."""
+"""Confidence intervals and limits from the t distribution.
+
+The 95% intervals for positive means are on the log scale, where their errors are nearest to symmetric.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,8 +20,8 @@ _WIDEST = 100.0  # on the log scale; it keeps the ends finite
 
 
 @dataclass(frozen=True)
-class Measure:
-    """A positive number, and how far below and above it the truth may lie on the log scale."""
+class LogInterval:
+    """A positive estimate, and how far its 95% interval reaches below and above it on the log scale."""
 
     value: float
     below: float
@@ -30,9 +33,11 @@ class Measure:
         high = self.value * np.exp(min(self.above, _WIDEST))
         return float(low), float(high)
 
-    def over(self, other: "Measure") -> "Measure":
-        """The ratio to a number whose error is independent."""
-        return Measure(self.value / other.value, np.hypot(self.below, other.above), np.hypot(self.above, other.below))
+    def over(self, other: "LogInterval") -> "LogInterval":
+        """Return the ratio of this estimate to another, whose error is independent."""
+        return LogInterval(
+            self.value / other.value, np.hypot(self.below, other.above), np.hypot(self.above, other.below)
+        )
 
 
 def t_half_width(error: Any, freedom: Any) -> Any:
@@ -48,15 +53,15 @@ def bonferroni_limit(freedom: int, tests: int) -> float:
     return float(-stdtrit(freedom, _FALSE_ALARMS / (2 * tests)))
 
 
-def mean_of(values: Array, least_freedom: int = 1) -> Measure:
-    """A t interval. One value gives an interval of no width."""
+def mean_of(values: Array, least_freedom: int = 1) -> LogInterval:
+    """Return the mean of positive values with its t interval. One value gives an interval of no width."""
     mean = float(values.mean())
     half_width = _half_width_of_mean(values / mean, least_freedom) if mean > 0 else 0.0
-    return Measure(mean, half_width, half_width)
+    return LogInterval(mean, half_width, half_width)
 
 
-def mean_of_squares(squares: Array, freedom: float, noise_share: float) -> Measure:
-    """The mean of the replicates' squared errors: the wider, on each side, of two intervals.
+def mean_of_squares(squares: Array, freedom: float, noise_share: float) -> LogInterval:
+    """Return the mean of the replicates' squared errors. On each side, the wider of two intervals is taken.
 
     The t interval assumes nothing, but a few skewed values often agree by chance, and one has no spread.
     The other treats each square as chi-squared on `freedom` degrees. Only `noise_share` of a square varies
@@ -67,13 +72,13 @@ def mean_of_squares(squares: Array, freedom: float, noise_share: float) -> Measu
     varying = np.sqrt(noise_share * (2 - noise_share))
     below = varying * np.log(chdtri(total, 1 - _UPPER) / total)
     above = varying * np.log(total / chdtri(total, _UPPER))
-    return Measure(measure.value, max(measure.below, below), max(measure.above, above))
+    return LogInterval(measure.value, max(measure.below, below), max(measure.above, above))
 
 
 def ratio_interval(numerators: Array, denominators: Array) -> tuple[float, float]:
-    """For the ratio of the means of paired positive values."""
+    """Return the 95% interval for the ratio of the means of paired positive values."""
     half_width = _half_width_of_mean(numerators / numerators.mean() - denominators / denominators.mean())
-    return Measure(numerators.mean() / denominators.mean(), half_width, half_width).ends
+    return LogInterval(numerators.mean() / denominators.mean(), half_width, half_width).ends
 
 
 def _half_width_of_mean(values: Array, least_freedom: int = 1) -> float:

@@ -11,7 +11,7 @@ BINS = len(EDGES) + 1
 
 
 def bin_weights(values: Array, weights: Array | None) -> Array:
-    """The total weight in each bin, as BINS x columns, of standardised values. `None` counts them."""
+    """Return the total weight of standardised values in each bin, as BINS x columns. Without weights, count them."""
     columns = values.shape[1]
     places = values * (1 / BIN_WIDTH)
     places += 1 - EDGES[0] / BIN_WIDTH
@@ -23,5 +23,5 @@ def bin_weights(values: Array, weights: Array | None) -> Array:
 
 
 def gaussian_masses(mean: Array, sd: Array) -> Array:
-    """BINS x columns, for a standardised mean and sd."""
+    """Return the probability of each bin, as BINS x columns, under Gaussians with these standardised means and sds."""
     return np.diff(ndtr((EDGES[:, None] - mean) / sd), axis=0, prepend=0, append=1)

@@ -9,7 +9,7 @@ _LEAST_PROBABILITY = 1e-12
 
 
 def prediction_scores(probabilities: Array, y: Array) -> dict[str, float]:
-    """`y` holds outcomes, or true probabilities for the expected scores."""
+    """Return the accuracy, log score and Brier score. If `y` holds true probabilities, these are expected scores."""
     p = np.clip(probabilities, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
     return {
         "test_accuracy": float(np.mean(np.where(p > 0.5, y, 1 - y))),
@@ -19,7 +19,7 @@ def prediction_scores(probabilities: Array, y: Array) -> dict[str, float]:
 
 
 def coefficient_scores(result: Result, truth: Array) -> dict[str, float]:
-    """The root mean square error of the means, and the share of 95% intervals that hold the truth."""
+    """Return the root mean square error of the means, and the share of 95% intervals that hold the truth."""
     low, high = result.interval(0.95).T
     return {
         "coefficient_error": float(np.sqrt(np.mean((result.mean - truth) ** 2))),

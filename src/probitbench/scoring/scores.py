@@ -14,31 +14,31 @@ from probitbench.fits.result import Result
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.scoring.functions import AVERAGES, FARTHEST, MASSES
 from probitbench.scoring.reference.value import Reference
-from probitbench.scoring.strict import GROUPS, Miss, degrees_of_freedom, joined, squared_error
+from probitbench.scoring.strict import GROUPS, WideCheck, degrees_of_freedom, joined, squared_error
 
 Row = dict[str, Any]
 BATCHES = 32  # consecutive runs of a fit's draws, whose differences show its noise
 
 
 class StrictErrors(TypedDict):
-    """What the strict ESS, its interval and the status need of one fit."""
+    """The errors of one fit, from which the strict ESS, its interval and the status are computed."""
 
     errors: dict[str, list[float]]  # signed and scaled, for each of the nine groups
-    worst: list[Miss]
+    worst: list[WideCheck]
     batch_noise: float  # the squared error that the batches' differences lead one to expect; 0 without draws
     noise: float  # that, or the squared error of as many independent draws if it is larger
-    freedom: float  # of that noise
-    mean_freedom: float  # of its part in the coefficients' means
+    freedom: float  # the degrees of freedom of that noise
+    mean_freedom: float  # the same for the part of it that lies in the coefficients' means
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoredFit:
-    """One replicate. `dataclasses.asdict` gives JSON-ready content, and `ScoredFit(**content)` restores it."""
+    """The scores of one replicate. `dataclasses.asdict` makes it ready for JSON, and the constructor restores it."""
 
     scores: dict[str, float]  # those of SCORES that apply
     strict: StrictErrors
-    fingerprint: str  # of the draws, whatever their order; else of the mean
-    draws: int  # as returned
+    fingerprint: str  # a hash of the draws, whatever their order, or else of the mean
+    draws: int  # how many the method returned
     seconds: float | None
     cpu_seconds: float | None
     passes: float | None
@@ -72,8 +72,8 @@ class Comparison:
 
     @cached_property
     def batches(self) -> tuple[Array, Array]:
-        """Each batch's weighted sums of the functions, and its weight. The weights add to one."""
-        functions = self.reference.yardstick.functions
+        """Return each batch's weighted sums of the functions, and the batches' weights, which add up to one."""
+        functions = self.reference.truth.functions
         draws = self.result.draws
         weights = self.result.weights
         if draws is None:
@@ -92,12 +92,16 @@ class Comparison:
         return self.batches[0].sum(axis=0)
 
     @property
+    def scores(self) -> dict[str, float]:
+        return {score.name: value for score in SCORES if (value := score.of(self)) is not None}
+
+    @property
     def masses(self) -> Array:
         return self.averages[MASSES, : len(self.result.mean)].T
 
     @cached_property
     def covariance_gap(self) -> Array | None:
-        """The result's covariance where the reference's is the identity, less that identity."""
+        """Return the result's covariance less the identity, in coordinates where the reference's is the identity."""
         shape = self.reference.shape
         if shape is None:
             return None
@@ -160,7 +164,7 @@ def score_fit(result: Result, estimate: Estimate, reference: Reference) -> Score
     """
     pair = Comparison(result, reference)
     return ScoredFit(
-        scores=_scores(pair),
+        scores=pair.scores,
         strict=_strict_errors(pair),
         fingerprint=_fingerprint(result.mean[None] if result.draws is None else result.draws),
         draws=0 if result.draws is None else len(result.draws),
@@ -177,29 +181,25 @@ def score_fit(result: Result, estimate: Estimate, reference: Reference) -> Score
 
 
 def posterior_scores(result: Result, reference: Reference) -> dict[str, float]:
-    """Those of SCORES that apply."""
-    return _scores(Comparison(result, reference))
+    """Return each score of SCORES that applies to this result."""
+    return Comparison(result, reference).scores
 
 
 def masses_of(result: Result, reference: Reference) -> Array:
-    """The result's marginals on the reference's grid, p x 42."""
+    """Return the result's marginal distributions on the reference's grid, as p x 42."""
     return Comparison(result, reference).masses
 
 
-def _scores(pair: Comparison) -> dict[str, float]:
-    return {score.name: value for score in SCORES if (value := score.of(pair)) is not None}
-
-
 def _strict_errors(pair: Comparison) -> StrictErrors:
-    yardstick = pair.reference.yardstick
-    groups = yardstick.grouped(yardstick.scaled(pair.averages - yardstick.averages))
+    truth = pair.reference.truth
+    groups = truth.grouped(truth.scaled(pair.averages - truth.averages))
     sums, shares = pair.batches
-    deviations = yardstick.grouped(yardstick.scaled(sums - shares[:, None, None] * pair.averages))
+    deviations = truth.grouped(truth.scaled(sums - shares[:, None, None] * pair.averages))
     all_deviations = joined(deviations)
     batch_noise = np.sum(all_deviations**2) * len(shares) / max(len(shares) - 1, 1)
     return StrictErrors(
         errors={name: _rounded(errors) for name, errors in zip(GROUPS, groups, strict=True)},
-        worst=yardstick.worst(pair.averages, pair.covariance_gap),
+        worst=truth.worst(pair.averages, pair.covariance_gap),
         batch_noise=float(batch_noise),
         noise=max(float(batch_noise), _independent_noise(pair.result)),
         freedom=degrees_of_freedom(all_deviations),
@@ -208,20 +208,20 @@ def _strict_errors(pair: Comparison) -> StrictErrors:
 
 
 def _independent_noise(result: Result) -> float:
-    """The squared error of independent draws with these weights. Batches miss it when one weight is all."""
+    """Return the squared error of independent draws with these weights. Batches miss it if one weight dominates."""
     if result.draws is None:
         return 0.0
     return 1 / len(result.draws) if result.weights is None else float(result.weights @ result.weights)
 
 
 def _fingerprint(draws: Array) -> str:
-    """Sums of the numbers' bits, which wrap around and so are exact in any order."""
+    """Return a hash of the draws that ignores their order. Sums of bits wrap around, so they are exact."""
     bits = np.ascontiguousarray(draws, dtype=np.float64).view(np.uint64)
     return hashlib.sha256(bits.sum(axis=0).tobytes()).hexdigest()[:16]
 
 
 def _rounded(errors: Array) -> list[float]:
-    """To five digits, which keeps thousands of stored records small."""
+    """Round to five digits, which keeps thousands of stored records small."""
     return [float(f"{error:.5g}") for error in errors.tolist()]
 
 

@@ -35,8 +35,8 @@ _LEAST_BIN = 0.005  # a reference knows a smaller share too roughly to check it
 _WORST_KEPT = 16
 
 
-class Miss(TypedDict):
-    """One of the wide checks that a fit did worst on."""
+class WideCheck(TypedDict):
+    """One of the wide checks on which a fit did worst, and its error there."""
 
     check: int  # the same number names the same check in every fit against one reference
     group: str  # the group that it is most like
@@ -44,12 +44,12 @@ class Miss(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
-    """The true averages of the functions, and the scales of their errors."""
+class TrueAverages:
+    """The reference's averages of the tested functions, and the scales on which errors in them are measured."""
 
     functions: Functions
     averages: Array
-    spread_variance: Array  # of (u - mean)^2, for each standardised function u
+    spread_variance: Array  # the variance of (u - mean)^2, for each standardised function u
 
     @property
     def mean(self) -> Array:
@@ -60,7 +60,7 @@ class Yardstick:
         return self.averages[SECOND] - self.mean**2
 
     def scaled(self, gaps: Array) -> Array:
-        """Gaps between two tables of averages, as errors of the mean, the spread and the two tails.
+        """Return the gaps between two tables of averages as errors of the mean, the spread and the two tails.
 
         The result is 4 x functions, after any leading axes of `gaps`.
         """
@@ -70,15 +70,15 @@ class Yardstick:
         return errors / self._scales
 
     def grouped(self, scaled: Array) -> list[Array]:
-        """The errors of each of the nine groups, along the last axis."""
+        """Return the errors of each of the nine groups, along the last axis."""
         groups = []
         for family in self.functions.families:
             errors = scaled[..., family]
             groups += [errors[..., 0, :], errors[..., 1, :], errors[..., 2:, :].reshape(*errors.shape[:-2], -1)]
         return groups
 
-    def worst(self, averages: Array, covariance_gap: Array | None = None) -> list[Miss]:
-        """The largest errors of the wide checks, largest first. `covariance_gap` is whitened."""
+    def worst(self, averages: Array, covariance_gap: Array | None = None) -> list[WideCheck]:
+        """Return the wide checks with the largest errors, largest first. `covariance_gap` must be whitened."""
         by_function = np.vstack([self.scaled(averages - self.averages), self._bin_errors(averages[MASSES])])
         errors = by_function.ravel()
         if covariance_gap is not None:
@@ -87,7 +87,7 @@ class Yardstick:
         sizes = np.abs(errors)
         largest = np.argpartition(sizes, -_WORST_KEPT)[-_WORST_KEPT:]
         return [
-            Miss(check=int(check), group=self._group_of(check), error=float(errors[check] / np.sqrt(allowance)))
+            WideCheck(check=int(check), group=self._group_of(check), error=float(errors[check] / np.sqrt(allowance)))
             for check in largest[np.argsort(-sizes[largest])]
         ]
 
@@ -97,17 +97,20 @@ class Yardstick:
         return np.sqrt(np.vstack([self.variance, self.spread_variance, shares * (1 - shares)]))
 
     def _bin_errors(self, masses: Array) -> Array:
-        """Signed roots of the binomial deviance, whose tails are Gaussian even where a bin expects few draws."""
+        """Return signed roots of the binomial deviance, which are nearly Gaussian even in a bin with few draws."""
         true = np.clip(self.averages[MASSES], _LEAST_BIN, 1 - _LEAST_BIN)
         found = np.clip(masses, 0, 1)
         deviance = 2 * (rel_entr(found, true) + rel_entr(1 - found, 1 - true))
         return np.sign(found - true) * np.sqrt(np.abs(deviance)) * (true == self.averages[MASSES])
 
     def _covariance_errors(self, gap: Array) -> Array:
-        """Gaussian draws give an entry the variance 1/N, or 2/N on the diagonal. Heavier tails allow more."""
-        heaviness = max(1, np.max(self.spread_variance / self.variance**2) / 2)
+        """Return the scaled errors of the entries of the whitened covariance.
+
+        N Gaussian draws give an entry the variance 1/N, or 2/N on the diagonal. More is allowed for heavier tails.
+        """
+        tail_factor = max(1, np.max(self.spread_variance / self.variance**2) / 2)
         row, column = np.tril_indices(len(gap))
-        return gap[row, column] / np.sqrt(heaviness * (1 + (row == column)))
+        return gap[row, column] / np.sqrt(tail_factor * (1 + (row == column)))
 
     def _group_of(self, check: int) -> str:
         kind, place = divmod(int(check), self.functions.count)
@@ -117,18 +120,21 @@ class Yardstick:
 
 
 def joined(groups: list[Array]) -> Array:
-    """The groups end to end, weighted so that the sum of squares is the average of their mean squares."""
+    """Return the groups end to end, weighted so that the sum of squares is the average of their mean squares."""
     return np.concatenate([group / np.sqrt(len(groups) * group.shape[-1]) for group in groups], axis=-1)
 
 
-def squared_error(groups: list[Array], worst: list[Miss], draws: float) -> float:
-    """Of one fit, with 0 draws for a Gaussian. The strict ESS is one over its average across replicates."""
+def squared_error(groups: list[Array], worst: list[WideCheck], draws: float) -> float:
+    """Return the squared error of one fit. A Gaussian approximation is given as having 0 draws.
+
+    The strict ESS is one over the average of this error across replicates.
+    """
     excess = worst[0]["error"] ** 2 - (1 / draws if draws else 0)
     return max(float(np.sum(joined(groups) ** 2)), excess)
 
 
 def degrees_of_freedom(deviations: Array) -> float:
-    """How many independent errors of equal size would make a sum of squares that varies as much.
+    """Return how many independent errors of equal size would make a sum of squares that varies as much as this one.
 
     The rows of `deviations` are independent error vectors. With S their covariance, this is Satterthwaite's
     tr(S)^2 / tr(S^2). Estimating S from the rows adds about 1 / rows to its inverse. That is taken off again

@@ -1,4 +1,4 @@
-"""One row of summary.csv from a method's scored replicates: averages, intervals and the status."""
+"""Turn a method's scored replicates into one row of summary.csv, with averages, intervals and a status."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,16 +8,16 @@ import numpy as np
 from probitbench.model.arrays import Array
 from probitbench.scoring import status
 from probitbench.scoring.averages import average, standard_error
-from probitbench.scoring.intervals import Measure, Z, mean_of, mean_of_squares
+from probitbench.scoring.intervals import LogInterval, Z, mean_of, mean_of_squares
 from probitbench.scoring.reference.value import Precision
 from probitbench.scoring.scores import SCORES, Row, ScoredFit
 from probitbench.scoring.strict import GROUPS
 
 _NEAR_REFERENCE = 3  # a mean error under this many times the reference's own gives only a bound
-RESOLVED_SHARE = 1 / 3  # of a reference's worth: the largest strict ESS that it can measure
-_RARE_VISITS = 5  # a sampler worth N draws is seldom in a tail, which adds about this / N to 1 / freedom
-_LARGEST_NOISE = 0.5  # that of two independent draws
-_CLOCK_GAP = 0.2
+RESOLVED_SHARE = 1 / 3  # the largest strict ESS that a reference can measure, as a share of its own
+_RARE_VISITS = 5  # a sampler with an ESS of N is seldom in a tail, which adds about this / N to 1 / freedom
+_LARGEST_NOISE = 0.5  # the squared error of two independent draws
+_CLOCK_GAP = 0.2  # the share by which wall time and CPU time may differ without a remark
 _CLOCK_TICK = 0.002  # R reads CPU time in milliseconds
 
 
@@ -49,7 +49,7 @@ COLUMNS = (
     "exact",
     "program",
     "reference_error",
-    "reference_worth",
+    "reference_worth",  # the released name for the strict ESS of the reference
     "reference_certified",
 )
 
@@ -61,16 +61,17 @@ def summarise_fits(fits: Sequence[ScoredFit], precision: Precision, *, approxima
     ----------
     fits : sequence of ScoredFit
     precision : Precision
-        Of the reference that scored them.
+        The precision of the reference that scored them.
     approximation : bool
         Whether the method is meant to be approximate. It is then not blamed for its error.
 
     Returns
     -------
     dict
-        Those of COLUMNS that apply.
+        Each column of COLUMNS that applies.
     """
-    seconds = _seconds(fits)
+    times = [fit.seconds for fit in fits]
+    seconds = None if None in times else mean_of(np.array(times))
     row = _description(fits, precision) | _averages(fits) | _time_columns(fits, seconds)
     row |= _strict_columns(fits, precision, seconds)
     if any(fit.stochastic for fit in fits):
@@ -82,7 +83,7 @@ def summarise_fits(fits: Sequence[ScoredFit], precision: Precision, *, approxima
 
 
 def group_ess(fits: Sequence[ScoredFit]) -> dict[str, float]:
-    """The ESS that each of the nine groups gives alone. A group of one function is very noisy."""
+    """Return the ESS that each of the nine groups gives alone. It is very noisy for a group of one function."""
     squares = np.mean([[np.mean(errors**2) for errors in fit.groups] for fit in fits], axis=0)
     return dict(zip(GROUPS, (1 / np.maximum(squares, np.finfo(float).eps)).tolist(), strict=True))
 
@@ -110,13 +111,7 @@ def _averages(fits: Sequence[ScoredFit]) -> Row:
     return row | average([vars(fit) for fit in fits], "acceptance")
 
 
-def _seconds(fits: Sequence[ScoredFit]) -> Measure | None:
-    if any(fit.seconds is None for fit in fits):
-        return None
-    return mean_of(np.array([fit.seconds for fit in fits]))
-
-
-def _time_columns(fits: Sequence[ScoredFit], seconds: Measure | None) -> Row:
+def _time_columns(fits: Sequence[ScoredFit], seconds: LogInterval | None) -> Row:
     if seconds is None:
         return {}
     row = _columns("seconds", seconds)
@@ -127,29 +122,30 @@ def _time_columns(fits: Sequence[ScoredFit], seconds: Measure | None) -> Row:
     return row
 
 
-def _strict_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: Measure | None) -> Row:
+def _strict_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: LogInterval | None) -> Row:
+    """Return the strict ESS with its interval, corrected for the reference's own error."""
     squares = np.array([fit.squared_error for fit in fits])
     noise_share = _noise_share(fits, status.errors_of(fits))
     noise = min(noise_share * squares.mean(), _LARGEST_NOISE)
     freedom = float(1 / (np.mean([1 / fit.strict["freedom"] for fit in fits]) + _RARE_VISITS * noise))
     found = mean_of_squares(squares, freedom, noise_share)
 
-    # On average the reference's error adds its square, which is taken off. What it adds in fact is in doubt:
+    # On average the reference's error adds its square, which is taken off. What it adds in fact is uncertain:
     # that square varies, and so does its product with any error that the replicates share.
     added = 1 / precision.ess
     shared = max(found.value * (1 - noise_share) - added, 0)
-    doubt = np.sqrt(2 * added**2 / precision.freedom + 4 * shared * added / np.sqrt(precision.freedom))
+    reference_se = np.sqrt(2 * added**2 / precision.freedom + 4 * shared * added / np.sqrt(precision.freedom))
     least = added / RESOLVED_SHARE
     own = max(found.value - added, least)
     low, high = found.ends
-    own_low = max(own - np.hypot(found.value - low, Z * doubt), least)
-    own_high = own + np.hypot(high - found.value, Z * doubt)
-    size = Measure(1 / own, below=np.log(own_high / own), above=np.log(own / own_low))
+    own_low = max(own - np.hypot(found.value - low, Z * reference_se), least)
+    own_high = own + np.hypot(high - found.value, Z * reference_se)
+    size = LogInterval(1 / own, below=np.log(own_high / own), above=np.log(own / own_low))
 
     modelled_se = found.value * np.sqrt(2 * noise_share * (2 - noise_share) / (freedom * len(fits)))
     row = _columns("ess_strict", size) | _rate_columns("ess_strict_per_second", size, seconds)
     row |= {
-        "ess_strict_se": float(np.hypot(np.fmax(standard_error(squares), modelled_se), doubt) / own**2),
+        "ess_strict_se": float(np.hypot(np.fmax(standard_error(squares), modelled_se), reference_se) / own**2),
         "ess_strict_is_bound": bool(own == least),
         "weakest": _weakest(fits),
     }
@@ -159,20 +155,21 @@ def _strict_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: Me
     return row
 
 
-def _realised_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: Measure | None) -> Row:
+def _realised_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: LogInterval | None) -> Row:
+    """Return the ESS that the error of the coefficients' means alone implies, with its interval."""
     squares = np.array([fit.scores["mean_error"] for fit in fits]) ** 2
     freedom = float(1 / np.mean([1 / fit.strict["mean_freedom"] for fit in fits]))
     found = mean_of_squares(squares, freedom, _noise_share(fits, np.array([fit.groups[0] for fit in fits])))
     bound = np.sqrt(found.value) < _NEAR_REFERENCE * precision.error
     allowance = precision.error if bound else 0.0  # by the triangle inequality, the true error is below the sum
     high, value, low = (np.sqrt([found.ends[0], found.value, found.ends[1]]) + allowance) ** -2
-    size = Measure(value, below=np.log(value / low), above=np.log(high / value))
+    size = LogInterval(value, below=np.log(value / low), above=np.log(high / value))
     row = _columns("ess_realised", size) | _rate_columns("ess_per_second", size, seconds)
     return row | {"ess_is_bound": bool(bound)}
 
 
 def _noise_share(fits: Sequence[ScoredFit], errors: Array) -> float:
-    """The most of the squared error that may plausibly be noise. `errors` has a row for each replicate."""
+    """Return the largest share of the squared error that may plausibly be noise. `errors` has a row a replicate."""
     if len(fits) == 1:
         return float(fits[0].stochastic)
     total = np.mean(np.sum(errors**2, axis=1))
@@ -181,7 +178,7 @@ def _noise_share(fits: Sequence[ScoredFit], errors: Array) -> float:
 
 
 def _weakest(fits: Sequence[ScoredFit]) -> str:
-    """The worst group, unless the wide checks more than halve the score. Then it is the worst check's."""
+    """Return the worst group, or that of the worst wide check if those checks more than halve the score."""
     sizes = group_ess(fits)
     of_groups = np.mean([1 / size for size in sizes.values()])
     if np.mean([fit.squared_error for fit in fits]) > 2 * of_groups:
@@ -190,6 +187,7 @@ def _weakest(fits: Sequence[ScoredFit]) -> str:
 
 
 def _faults(fits: Sequence[ScoredFit], precision: Precision, row: Row) -> list[str]:
+    """Return the sentence of each rule in `status` that blames the sampler, with empty text where a rule passes."""
     if not any(fit.stochastic for fit in fits):
         return []
     # An end that the reference cannot resolve says nothing of how good the method may be.
@@ -203,9 +201,9 @@ def _faults(fits: Sequence[ScoredFit], precision: Precision, row: Row) -> list[s
     ]
 
 
-def _columns(name: str, measure: Measure) -> Row:
+def _columns(name: str, measure: LogInterval) -> Row:
     return dict(zip(_with_ends(name), (float(measure.value), *measure.ends), strict=True))
 
 
-def _rate_columns(name: str, size: Measure, seconds: Measure | None) -> Row:
+def _rate_columns(name: str, size: LogInterval, seconds: LogInterval | None) -> Row:
     return {} if seconds is None or seconds.value <= 0 else _columns(name, size.over(seconds))

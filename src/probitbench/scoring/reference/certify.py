@@ -1,4 +1,4 @@
-"""A reference posterior: the sharper of two samplers, certified if they agree.
+"""Make a reference posterior with two samplers. The more precise gives the answer, which is certified if they agree.
 
 The first sampler is written in NumPy and SciPy, and shares no code with any method. The second is one of
 our compiled samplers. docs/scoring.md says which serves where.
@@ -17,35 +17,35 @@ from probitbench.scoring.reference.compiled import Compiled
 from probitbench.scoring.reference.hamiltonian import SplitHamiltonian
 from probitbench.scoring.reference.latent import LatentGibbs, LatentModel
 from probitbench.scoring.reference.projection import Projection, make_projection
+from probitbench.scoring.reference.running_sums import RunningSums, StreamWeights
 from probitbench.scoring.reference.sampler import STREAMS, ReferenceSampler
-from probitbench.scoring.reference.tally import Estimates, Tally, Weights
 from probitbench.scoring.reference.target import Target, make_target
-from probitbench.scoring.reference.value import Reference, Shape
+from probitbench.scoring.reference.value import FactoredCovariance, Reference
 from probitbench.scoring.reference.weighted import SobolImportance, best_importance
 from probitbench.scoring.reference.whitening import whitened
 
 MOST_COLUMNS_FOR_COVARIANCE = 1200
 _BUDGET = 2e9  # nominal nanoseconds for each sampler, at an effort of 1
-_LEAST_ESS = 400  # an error of 0.05 sd; agreement with anything vaguer certifies nothing
-_SAFE_ESS = 1000  # even the least effort goes on until here
+_LEAST_ESS = 400  # an error of 0.05 sd; agreement with anything less precise certifies nothing
+_SAFE_ESS = 1000  # even the least effort goes on until it has this ESS
 _MOST_DRAWS_PER_ESS = 300  # a sampler that needs more is not mixing, and is stopped
-_UNEVEN = 10  # a check worth this many times less than the reference gets more work
+_UNEVEN = 10  # a check whose ESS is this many times smaller than the reference's gets more work
 _OVERSHOOT = 1.1
-_MOST_GROWTH = 15  # in one extension, since a short run knows its ESS only roughly
-_LEAST_EFFICIENCY = 0.3  # of weights; below it a chain is cheaper, and its errors are safer
-_LEAST_ESS_PER_DRAW = 0.3  # the same, after a run long enough to meet the weights' tail
+_MOST_GROWTH = 15  # a limit on one extension of a run, since a short run knows its ESS only roughly
+_LEAST_EFFICIENCY = 0.3  # Kish's ESS for each draw; below it a chain is cheaper, and its errors are safer
+_LEAST_ESS_PER_DRAW = 0.3  # the same limit on the strict ESS, after a run long enough to meet the weights' tail
 _FEW_TRIALS = 100  # up to here exact draws may serve even where weights do not
-_LEAST_EVIDENCE_EFFICIENCY = 0.005
+_LEAST_MARGINAL_EFFICIENCY = 0.005
 _LEAST_DRAWS = 64 * STREAMS
 _MOST_PILOT_DRAWS = 1024 * STREAMS
 _LATENT_TRIALS_PER_COLUMN = 2
 _GIBBS_TRIALS_PER_COLUMN = 1.25
-_BURN_IN_DRAWS = 30  # thinned by half a memory, so fifteen memories
-_ROUNDING = 1e-8  # in sd: a coefficient that the data never touch has no Monte Carlo error
+_BURN_IN_DRAWS = 30  # each is half of `LatentGibbs.memory` sweeps
+ROUNDING = 1e-8  # in sd: a coefficient that the data never touch has no Monte Carlo error
 
 
 def make_reference(
-    problem: Problem, rng: np.random.Generator, effort: float = 1.0, *, worth: float = 0, check_worth: float = 0
+    problem: Problem, rng: np.random.Generator, effort: float = 1.0, *, ess: float = 0, check_ess: float = 0
 ) -> Reference:
     """Compute a problem's posterior twice, and compare.
 
@@ -57,9 +57,9 @@ def make_reference(
         It fixes the result. No clock is read.
     effort : float
         Work is in proportion to it, above the floor that a certificate needs.
-    worth, check_worth : float
-        After that work, go on until the reference and its check are worth so many independent draws. A
-        sampler that does not mix is stopped short, so read the worths of the result.
+    ess, check_ess : float
+        After that work, go on until the reference and its check have these effective sample sizes. A sampler
+        that does not mix is stopped short, so read the sizes that the result reports.
 
     Returns
     -------
@@ -79,34 +79,35 @@ def make_reference(
         importance = best_importance(target, latent, rng)
         sampler = importance if importance.efficiency >= _LEAST_EFFICIENCY else _own_chains(target, latent, rng)
 
-        pilot_draws = np.clip(max(budget / sampler.cost, worth) / 8, _LEAST_DRAWS, _MOST_PILOT_DRAWS)
+        pilot_draws = np.clip(max(budget / sampler.cost, ess) / 8, _LEAST_DRAWS, _MOST_PILOT_DRAWS)
         pilot = list(sampler.draw(int(max(pilot_draws, 4 * target.k)) // STREAMS))
         projection = make_projection(problem.X, target, pilot, rng)
-        first = Tally(sampler, projection, rng)
+        first = RunningSums(sampler, projection, rng)
         first.add(pilot)
         _spend(first, budget)
-        weights = first.weights if sampler is importance else _evidence_weights(importance, budget)
+        weights = first.weights if sampler is importance else _marginal_likelihood_weights(importance, budget)
 
-        # A sampler gives way only if it is too vague, and never because it disagrees.
-        if sampler is importance and first.estimates.ess < _LEAST_ESS_PER_DRAW * first.weights.draws:
-            first = Tally(_own_chains(target, latent, rng), projection, rng)
+        # A sampler gives way only if it is too imprecise, and never because it disagrees.
+        if sampler is importance and first.ess < _LEAST_ESS_PER_DRAW * first.weights.draws:
+            first = RunningSums(_own_chains(target, latent, rng), projection, rng)
             _spend(first, budget)
         _reach(first, _SAFE_ESS)
-        second = _second_tally(_second_samplers(problem, target, first.sampler, rng), projection, budget, rng)
+        second = _second_run(_second_samplers(problem, target, first.sampler, rng), projection, budget, rng)
 
-        vaguer, sharper = sorted([first, second], key=lambda each: each.estimates.ess)
-        if sharper.estimates.ess > _UNEVEN * vaguer.estimates.ess:
-            _spend(vaguer, 3 * budget)
-        _reach_both(first, second, worth, check_worth)
-        return _verdict(target, first, second, weights)
+        less_precise, more_precise = sorted([first, second], key=lambda each: each.ess)
+        if more_precise.ess > _UNEVEN * less_precise.ess:
+            _spend(less_precise, 3 * budget)
+        _reach_both(first, second, ess, check_ess)
+        return _compared(target, first, second, weights)
 
 
 def _trials_per_column(target: Target) -> float:
-    """Infinite under the flat prior, which has no latent form."""
+    """Return the number of trials for each coordinate, or infinity under the flat prior, which has no latent form."""
     return target.counts.sum() / target.k if len(target.prior) else np.inf
 
 
 def _own_chains(target: Target, latent: LatentModel | None, rng: np.random.Generator) -> ReferenceSampler:
+    """Return the NumPy Markov chain sampler that suits this posterior."""
     if latent is not None and _trials_per_column(target) <= _GIBBS_TRIALS_PER_COLUMN:
         gibbs = LatentGibbs(latent, rng)
         if gibbs.mixes:
@@ -117,7 +118,7 @@ def _own_chains(target: Target, latent: LatentModel | None, rng: np.random.Gener
 def _second_samplers(
     problem: Problem, target: Target, first: ReferenceSampler, rng: np.random.Generator
 ) -> Iterator[ReferenceSampler]:
-    """In order of preference. The last cannot decline."""
+    """Yield the samplers that could check `first`, in order of preference. The last one applies to any problem."""
     if isinstance(first, SobolImportance) or target.counts.sum() <= _FEW_TRIALS:
         yield Compiled("auto", problem, target, rng)
     if _trials_per_column(target) <= _GIBBS_TRIALS_PER_COLUMN and not isinstance(first, SplitHamiltonian):
@@ -127,99 +128,100 @@ def _second_samplers(
     yield SplitHamiltonian(target, rng)
 
 
-def _second_tally(
+def _second_run(
     samplers: Iterator[ReferenceSampler], projection: Projection, budget: float, rng: np.random.Generator
-) -> Tally:
-    """That of the first sampler that serves and is sharp enough, or else of the sharpest."""
-    vague = []
+) -> RunningSums:
+    """Return the run of the first sampler that applies and is precise enough, or else the most precise run."""
+    imprecise = []
     for sampler in samplers:
-        tally = Tally(sampler, projection, rng)
+        run = RunningSums(sampler, projection, rng)
         try:
-            _spend(tally, budget)
-            _reach(tally, _SAFE_ESS)
+            _spend(run, budget)
+            _reach(run, _SAFE_ESS)
         except (NotApplicableError, ArithmeticError):
             continue
-        if tally.estimates.ess >= _LEAST_ESS:
-            return tally
-        vague.append(tally)
-    return max(vague, key=lambda each: each.estimates.ess)
+        if run.ess >= _LEAST_ESS:
+            return run
+        imprecise.append(run)
+    return max(imprecise, key=lambda each: each.ess)
 
 
-def _spend(tally: Tally, budget: float) -> None:
-    """In stages, since a compiled sampler's cost is known only once it has run for a while."""
-    if not tally.weights.draws:
-        tally.extend(_LEAST_DRAWS)
+def _spend(run: RunningSums, budget: float) -> None:
+    """Extend a run to this budget, in stages, since a compiled sampler's cost is known only once it has run."""
+    if not run.weights.draws:
+        run.extend(_LEAST_DRAWS)
     for share in (0.25, 1):
-        draws = share * budget / tally.cost - tally.weights.draws
+        draws = share * budget / run.cost - run.weights.draws
         if draws >= _LEAST_DRAWS:
-            tally.extend(draws)
+            run.extend(draws)
 
 
-def _reach(tally: Tally, ess: float) -> None:
-    """The aim is a little beyond, so that a run seldom stops just because its estimate was lucky."""
-    while tally.estimates.ess < ess and tally.weights.draws < _MOST_DRAWS_PER_ESS * ess:
-        growth = min(_OVERSHOOT * ess / tally.estimates.ess - 1, _MOST_GROWTH)
-        tally.extend(max(growth * tally.weights.draws, _LEAST_DRAWS))
+def _reach(run: RunningSums, ess: float) -> None:
+    """Extend a run until it has this ESS. It aims a little higher, so that a lucky estimate seldom ends it."""
+    while run.ess < ess and run.weights.draws < _MOST_DRAWS_PER_ESS * ess:
+        growth = min(_OVERSHOOT * ess / run.ess - 1, _MOST_GROWTH)
+        run.extend(max(growth * run.weights.draws, _LEAST_DRAWS))
 
 
-def _reach_both(first: Tally, second: Tally, worth: float, check_worth: float) -> None:
-    """The independent sampler makes the long run, unless the other would take less than half the work."""
-    for tally in (first, second):
-        _reach(tally, check_worth)
+def _reach_both(first: RunningSums, second: RunningSums, ess: float, check_ess: float) -> None:
+    """Extend both runs to `check_ess`, and then one of them to `ess`.
 
-    def work_left(tally: Tally) -> float:
-        return tally.cost * tally.weights.draws * (worth / tally.estimates.ess - 1)
+    The NumPy sampler makes the long run, unless the other would take less than half the work.
+    """
+    for run in (first, second):
+        _reach(run, check_ess)
 
-    if max(first.estimates.ess, second.estimates.ess) < worth:
-        _reach(second if 2 * work_left(second) < work_left(first) else first, worth)
+    def work_left(run: RunningSums) -> float:
+        return run.cost * run.weights.draws * (ess / run.ess - 1)
+
+    if max(first.ess, second.ess) < ess:
+        _reach(second if 2 * work_left(second) < work_left(first) else first, ess)
 
 
-def _evidence_weights(importance: SobolImportance, budget: float) -> Weights | None:
-    """Weights too uneven for the best moments may still give the evidence."""
-    if importance.efficiency < _LEAST_EVIDENCE_EFFICIENCY:
+def _marginal_likelihood_weights(importance: SobolImportance, budget: float) -> StreamWeights | None:
+    """Return importance weights for the marginal likelihood, which tolerates more uneven ones than moments do."""
+    if importance.efficiency < _LEAST_MARGINAL_EFFICIENCY:
         return None
-    weights = Weights()
+    weights = StreamWeights()
     for batch in importance.draw(int(max(budget / importance.cost / 2, _LEAST_DRAWS)) // STREAMS):
         weights.add(batch)
     return weights
 
 
-def _verdict(target: Target, first: Tally, second: Tally, weights: Weights | None) -> Reference:
-    best, other = sorted([first, second], key=lambda each: (not each.weights.sound, -each.estimates.ess))
-    found = best.estimates
-    yardstick = found.yardstick
-    largest_z, agree = _agreement(found, other.estimates)
-    sharp_enough = other.weights.sound and other.estimates.ess >= _LEAST_ESS
+def _compared(target: Target, first: RunningSums, second: RunningSums, weights: StreamWeights | None) -> Reference:
+    """Return the better run as a reference. The runs agree if their largest gap is within a Bonferroni limit."""
+    best, other = sorted([first, second], key=lambda each: (not each.weights.are_even, -each.ess))
+    truth = best.truth
+    gaps = truth.scaled(other.truth.averages - truth.averages)
+    z = np.abs(gaps) / (np.hypot(best.errors, other.errors) + ROUNDING)
+    agree = bool(z.max() < bonferroni_limit(STREAMS - 1, z.size))
+    precise_enough = other.weights.are_even and other.ess >= _LEAST_ESS
     p = len(target.centre)
-    scale = yardstick.functions.scale[:p]
-    evidence = weights.log_evidence() if weights is not None and weights.sound else (None, None)
+    scale = truth.functions.scale[:p]
+    marginal = weights.log_marginal_likelihood() if weights is not None and weights.are_even else (None, None)
     return Reference(
-        yardstick=yardstick,
+        truth=truth,
         shape=_shape(target, best) if p <= MOST_COLUMNS_FOR_COVARIANCE else None,
-        mean_se=found.errors[0, :p] * np.sqrt(yardstick.variance[:p]) * scale,
-        variance_se=found.errors[1, :p] * np.sqrt(yardstick.spread_variance[:p]) * scale**2,
+        mean_se=best.errors[0, :p] * np.sqrt(truth.variance[:p]) * scale,
+        variance_se=best.errors[1, :p] * np.sqrt(truth.spread_variance[:p]) * scale**2,
         algorithm=best.sampler.name,
-        ess=found.ess,
-        freedom=found.freedom,
+        ess=best.ess,
+        freedom=best.freedom,
         checked_by=other.sampler.name,
-        check_ess=other.estimates.ess,
-        check_error=other.estimates.error,
-        largest_z=largest_z,
-        certified=agree and sharp_enough and best.sampler.name != other.sampler.name,
-        log_evidence=evidence[0],
-        log_evidence_se=evidence[1],
+        check_ess=other.ess,
+        check_error=float(np.sqrt(np.mean(other.errors[0, :p] ** 2))),
+        largest_z=float(z.max()),
+        certified=agree and precise_enough and best.sampler.name != other.sampler.name,
+        log_evidence=marginal[0],
+        log_evidence_se=marginal[1],
     )
 
 
-def _agreement(best: Estimates, other: Estimates) -> tuple[float, bool]:
-    """The largest gap in standard errors, and whether it is within a Bonferroni limit."""
-    gaps = best.yardstick.scaled(other.yardstick.averages - best.yardstick.averages)
-    z = np.abs(gaps) / (np.hypot(best.errors, other.errors) + _ROUNDING)
-    return float(z.max()), bool(z.max() < bonferroni_limit(STREAMS - 1, z.size))
-
-
-def _shape(target: Target, tally: Tally) -> Shape:
-    transposed_root = (target.basis @ np.linalg.cholesky(tally.moments()[1])).T
-    root = DiagonalRoot(np.linalg.norm(transposed_root, axis=0)) if target.unseen is None else target.unseen.root
+def _shape(target: Target, run: RunningSums) -> FactoredCovariance:
+    """Return the posterior covariance of beta that this run estimates."""
+    transposed_root = (target.basis @ np.linalg.cholesky(run.moments()[1])).T
+    root = (
+        DiagonalRoot(np.linalg.norm(transposed_root, axis=0)) if target.null_space is None else target.null_space.root
+    )
     _, spreads, axes = np.linalg.svd(root.to_standard(transposed_root), full_matrices=False)
-    return Shape(root, axes.T, spreads)
+    return FactoredCovariance(root, axes.T, spreads)

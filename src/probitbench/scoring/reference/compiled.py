@@ -18,7 +18,7 @@ _ENDLESS = 1e9  # seconds of patience: `auto` has already found the sampler affo
 
 
 class Compiled:
-    """A fit's draws are cut into consecutive pieces, one for each stream.
+    """A sampler that runs a built-in method, and cuts each fit's draws into consecutive pieces, one for each stream.
 
     Exact draws and separate chains make independent pieces. Long pieces of one chain are nearly so.
     `auto` serves only where it gives exact draws, and then keeps to its first pick.
@@ -38,7 +38,7 @@ class Compiled:
         fits = -(-size * STREAMS * self._problem.p // _MOST_VALUES)
         for _ in range(fits):
             for stream, piece in enumerate(np.array_split(self._fit(STREAMS * -(-size // fits)), STREAMS)):
-                yield Batch(stream, (piece - self._target.centre) @ self._target.reading.T, None)
+                yield Batch(stream, (piece - self._target.centre) @ self._target.inverse_basis.T, None)
 
     def _fit(self, draws: int) -> Array:
         options = self._options | {"draws": draws}

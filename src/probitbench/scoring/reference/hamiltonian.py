@@ -18,13 +18,15 @@ from probitbench.scoring.reference.target import CACHED_VALUES, Target
 _ANGLE = 1.8  # a little past a quarter turn, to make up for rejections
 _ACCEPTANCE = 0.87  # higher than is fastest, since long steps keep chains out of narrow places
 _MOST_STEPS = 128
-_SHORT_MOVES = 0.1  # the share of moves with a quarter of the step, which free a chain from a wall
+_SHORT_MOVES = 0.1  # the share of moves with a quarter of the step, which free a chain at a steep edge of the posterior
 _MOST_ROUGH_COUNT = 1000  # a larger count magnifies the rough force's error too much
 _MOST_STRETCHES = 8
 _MOVES_PER_DRAW = 3  # a cautious guess, in warm-up, at the moves that make one independent draw
 
 
 class SplitHamiltonian:
+    """A reference sampler that applies to any proper posterior."""
+
     name = "NumPy HMC"
 
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
@@ -42,12 +44,9 @@ class SplitHamiltonian:
         self._tune(15)
         for _ in range(10):
             self._move()
-
-    @property
-    def cost(self) -> float:
-        rows, k = self._target.rows.shape
+        rows, k = target.rows.shape
         force = rows * (1.5 + k / 25) + k * (6 + k / 25) + 30_000 / self._chains
-        return self._steps * force + self._target.density_cost + 20 * k
+        self.cost = self._steps * force + self._target.density_cost + 20 * k
 
     def draw(self, size: int) -> Iterator[Batch]:
         return chain_batches(self._advance, self._chains, self._target.k, size)
@@ -68,7 +67,7 @@ class SplitHamiltonian:
         self._density = target.log_density(state)
 
     def _move(self) -> Array:
-        """One move of each chain. Returns their chances of acceptance."""
+        """Move each chain once, and return the acceptance probabilities."""
         rng = self._rng
         lengths = self._step * rng.uniform(0.8, 1.2, (self._chains, 1))
         lengths[rng.random(self._chains) < _SHORT_MOVES] /= 4
@@ -104,7 +103,7 @@ class SplitHamiltonian:
         return np.concatenate(visited)
 
     def _stretch(self, points: Array) -> bool:
-        """Widen the axes whose second moment passes the largest that noise alone would give. True if any did."""
+        """Widen the axes whose second moment is more than noise alone would give, and return whether there were any."""
         k = self._target.k
         moments, axes = np.linalg.eigh(points.T @ points / len(points))
         noise_edge = (1 + np.sqrt(_MOVES_PER_DRAW * k / len(points))) ** 2
@@ -121,7 +120,7 @@ class SplitHamiltonian:
 
 
 class _Force:
-    """The gradient of r, roughly."""
+    """An approximation to the gradient of r, in single precision and from a table."""
 
     def __init__(self, target: Target) -> None:
         self._target = target

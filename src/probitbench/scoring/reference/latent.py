@@ -1,7 +1,7 @@
-"""The posterior through its latent vector, for a Gaussian prior and about as many columns as trials, or more.
+"""Samplers that work on the latent vector, for a Gaussian prior and about as many columns as trials, or more.
 
 With beta integrated out, the latent t is Gaussian, cut to t > 0, and d given t is Gaussian. Neither sampler
-here minds how sharp the walls are in beta.
+here is slowed by steep edges in the posterior of beta, such as separated data make.
 """
 
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ _SWEEPS_KEPT_PER_MEMORY = 4
 
 
 class LatentModel:
+    """The Gaussian distributions of the latent vector t before it is truncated, and of d given t."""
+
     def __init__(self, target: Target) -> None:
         repeats = target.counts.astype(int)
         self.rows = np.repeat(target.rows, repeats, axis=0)
@@ -35,18 +37,14 @@ class LatentModel:
         self._noise_root = to_d @ root
         self._gain = loadings @ root @ self._noise_root.T
         self._centre = -to_d @ target.shift
-
-    @property
-    def cost(self) -> float:
-        """Nominal nanoseconds to draw each latent variable once."""
-        return self.n * (110 + self.n / 8)
+        self.cost = self.n * (110 + self.n / 8)  # nominal nanoseconds to draw each latent variable once
 
     def given(self, deviations: Array, noise: Array) -> Array:
-        """Draws of d, from rows of t - mean and of standard normals."""
+        """Return draws of d, given rows of t - mean and rows of standard normals."""
         return self._centre + deviations @ self._gain + noise @ self._noise_root.T
 
     def sequential(self, u: Array) -> tuple[Array, Array]:
-        """Geweke, Hajivassiliou and Keane's weighted draws, from rows of n + k uniforms."""
+        """Return the draws and log weights of Geweke, Hajivassiliou and Keane, from rows of n + k uniforms."""
         noise = np.empty((self.n, len(u)))
         log_weights = np.zeros(len(u))
         for i, row in enumerate(self.factor):
@@ -57,7 +55,7 @@ class LatentModel:
 
 
 class LatentGibbs:
-    """Each latent variable in turn, given the others (Holmes and Held), on many chains at once."""
+    """A sampler that draws each latent variable given the others (Holmes and Held), on many chains at once."""
 
     name = "NumPy latent Gibbs"
 
@@ -72,16 +70,13 @@ class LatentGibbs:
         predictors = model.offset[:, None] + model.rows @ rng.standard_normal((model.k, _CHAINS))
         self._deviations = np.abs(predictors + rng.standard_normal(predictors.shape)) - model.mean[:, None]
 
-        self.memory = 2  # in sweeps
+        self.memory = 2  # the sweeps after which a chain is nearly uncorrelated with its start
         while not (mixes := self._forgets_in(self.memory)) and self.memory < _LONGEST_MEMORY:
             self.memory *= 2
         self.mixes = mixes
         self._sweep(2 * self.memory if mixes else 0)
         self._thin = max(1, self.memory // _SWEEPS_KEPT_PER_MEMORY)
-
-    @property
-    def cost(self) -> float:
-        return self._thin * self._model.cost
+        self.cost = self._thin * model.cost
 
     def draw(self, size: int) -> Iterator[Batch]:
         return chain_batches(self._advance, _CHAINS, self._model.k, size)
@@ -100,12 +95,16 @@ class LatentGibbs:
                 deviations[i] = expected - sd * ndtri_exp(log_uniforms[i] + log_mass)
 
     def _forgets_in(self, sweeps: int) -> bool:
-        """Judged by the vector's length, which is slowest, and by its average coordinate."""
+        """Make so many sweeps, and return whether the chains are then nearly uncorrelated with their start.
+
+        The test looks at the latent vector's length, which mixes slowest, and at the average over its coordinates.
+        """
         before = self._watched()
         self._sweep(sweeps)
         correlations = np.mean(before * self._watched(), axis=1)
         return bool(max(correlations[-1], correlations[:-1].mean()) < _FORGOTTEN)
 
     def _watched(self) -> Array:
+        """Return each latent variable and the vector's length, standardised across the chains."""
         values = np.vstack([self._deviations, np.linalg.norm(self._whitener @ self._deviations, axis=0)])
         return (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)

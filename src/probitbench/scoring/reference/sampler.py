@@ -1,4 +1,4 @@
-"""A reference sampler draws from the posterior in independent streams, and can always go on.
+"""What a reference sampler must offer: draws from the posterior in independent streams, which can be extended.
 
 The differences between the streams give honest standard errors, whatever the dependence within one.
 """
@@ -15,25 +15,25 @@ _BUFFERED_VALUES = 2**22
 
 
 class Batch(NamedTuple):
+    """Consecutive draws of one stream."""
+
     stream: int
     points: Array  # in the coordinates d of the target
-    log_weights: Array | None  # None for equal weights; else their mean estimates the evidence
+    log_weights: Array | None  # None for equal weights; else their mean estimates the marginal likelihood
 
 
 class ReferenceSampler(Protocol):
-    @property
-    def name(self) -> str: ...
+    """Any sampler from which a reference can be made."""
 
-    @property
-    def cost(self) -> float:
-        """Nominal nanoseconds for one draw."""
+    name: str
+    cost: float  # nominal nanoseconds for one draw
 
     def draw(self, size: int) -> Iterator[Batch]:
-        """At least `size` further draws of each stream, and equally many."""
+        """Yield at least `size` further draws of each stream, and equally many of each."""
 
 
 def chain_batches(advance: Callable[[], Array], chains: int, k: int, size: int) -> Iterator[Batch]:
-    """`advance` moves all chains and returns their points. No chain serves two streams."""
+    """Yield batches from Markov chains, which `advance` moves by one step. No chain serves two streams."""
     steps = -(-size * STREAMS // chains)
     at_once = max(1, _BUFFERED_VALUES // (chains * k))
     for done in range(0, steps, at_once):

@@ -1,4 +1,4 @@
-"""References on disk, and the key under which one can be shared.
+"""Save and load references, and name the file in which a run keeps each one.
 
 A file is a compressed NumPy archive without pickles. It holds no data: the tested rows are kept as their
 places in X, and the prior is not kept at all, so loading needs the problem.
@@ -8,7 +8,6 @@ import hashlib
 import json
 import zipfile
 import zlib
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +18,12 @@ from probitbench.model.digest import data_arrays, prior_arrays
 from probitbench.model.problem import Problem
 from probitbench.model.roots import DiagonalRoot
 from probitbench.scoring.functions import MASSES, Functions, directions_of
-from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME, Reference, Shape
-from probitbench.scoring.strict import Yardstick
+from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME, FactoredCovariance, Reference
+from probitbench.scoring.strict import TrueAverages
 from probitbench.storage import FORMAT_VERSION, check_version, whole
 
 ALGORITHM = 2  # raise it when references should be made again: when their meaning or their accuracy changes
-_ARRAY_FIELDS = ("yardstick", "shape", "mean_se", "variance_se")
+_ARRAY_FIELDS = ("truth", "shape", "mean_se", "variance_se")
 _SINGLE_PRECISION_SPREAD = 1e-3  # axes rounded to 7 digits whiten a spread this small to within 1e-4
 
 
@@ -43,10 +42,10 @@ def reference_key(problem: Problem) -> str:
 
 
 def save_reference(path: str | Path, reference: Reference) -> None:
-    """Write the file whole, or not at all."""
-    yardstick = reference.yardstick
-    functions = yardstick.functions
-    facts = {each.name: getattr(reference, each.name) for each in fields(Reference) if each.name not in _ARRAY_FIELDS}
+    """Write a reference to a file. If that is interrupted, no partial file is left."""
+    truth = reference.truth
+    functions = truth.functions
+    facts = {name: value for name, value in vars(reference).items() if name not in _ARRAY_FIELDS}
     for stored_name, field in FIELD_OF_STORED_NAME.items():
         facts[stored_name] = facts.pop(field)
     arrays = {
@@ -57,9 +56,9 @@ def save_reference(path: str | Path, reference: Reference) -> None:
         "centre": functions.centre,
         "scale": functions.scale,
         "cuts": functions.cuts,
-        "moments": yardstick.averages[: MASSES.start],
-        "masses": yardstick.averages[MASSES].astype(np.float32),
-        "spread_variance": yardstick.spread_variance,
+        "moments": truth.averages[: MASSES.start],
+        "masses": truth.averages[MASSES].astype(np.float32),
+        "spread_variance": truth.spread_variance,
         "mean_se": reference.mean_se,
         "variance_se": reference.variance_se,
     }
@@ -84,9 +83,9 @@ def load_reference(path: str | Path, problem: Problem) -> Reference:
         raise InputError(f"{path} is not a readable reference ({error}). Make it again.") from None
 
 
-def _shape_arrays(shape: Shape) -> dict[str, Array]:
-    roomy = shape.spreads.min() > _SINGLE_PRECISION_SPREAD
-    arrays = {"axes": shape.axes.astype(np.float32 if roomy else np.float64), "spreads": shape.spreads}
+def _shape_arrays(shape: FactoredCovariance) -> dict[str, Array]:
+    single_suffices = shape.spreads.min() > _SINGLE_PRECISION_SPREAD
+    arrays = {"axes": shape.axes.astype(np.float32 if single_suffices else np.float64), "spreads": shape.spreads}
     if len(shape.spreads) == len(shape.axes):
         arrays["sd"] = np.sqrt(shape.root.variances())
     return arrays
@@ -98,7 +97,7 @@ def _from_arrays(stored: dict[str, Array], problem: Problem) -> Reference:
     averages = np.vstack([stored["moments"], stored["masses"]])
     facts = json.loads(stored["facts"].tobytes())
     return Reference(
-        yardstick=Yardstick(functions, averages, stored["spread_variance"]),
+        truth=TrueAverages(functions, averages, stored["spread_variance"]),
         shape=_stored_shape(stored, problem),
         mean_se=stored["mean_se"],
         variance_se=stored["variance_se"],
@@ -106,12 +105,12 @@ def _from_arrays(stored: dict[str, Array], problem: Problem) -> Reference:
     )
 
 
-def _stored_shape(stored: dict[str, Array], problem: Problem) -> Shape | None:
+def _stored_shape(stored: dict[str, Array], problem: Problem) -> FactoredCovariance | None:
     if "axes" not in stored:
         return None
     axes = stored["axes"].astype(float)
     if "sd" in stored:
-        return Shape(DiagonalRoot(stored["sd"]), axes, stored["spreads"])
+        return FactoredCovariance(DiagonalRoot(stored["sd"]), axes, stored["spreads"])
     if problem.prior is None:
         raise ValueError("it was made under a Gaussian prior")
-    return Shape(problem.prior.factor(problem.p), axes, stored["spreads"])
+    return FactoredCovariance(problem.prior.factor(problem.p), axes, stored["spreads"])

@@ -1,4 +1,4 @@
-"""The posterior in coordinates d that make it nearly standard normal, built without the contestants' code."""
+"""The posterior in coordinates d that make it nearly standard normal. It is built without the methods' code."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,23 +16,23 @@ _MOST_TABULATED_COUNT = 10_000  # a count multiplies the tables' error
 
 
 @dataclass(frozen=True, eq=False)
-class PriorDirections:
-    """Where there are more coefficients than distinct rows, the other directions keep their prior."""
+class PriorNullSpace:
+    """The directions that are orthogonal to every row, and so keep their prior. They exist when p > n."""
 
     root: Root  # the prior's
-    seen: Array  # p x k, orthonormal: the directions that the rows span, where the prior is standard normal
+    row_space: Array  # p x k, orthonormal: the directions that the rows span, where the prior is standard normal
 
     def sd(self, directions: Array) -> Array:
-        """Of the unseen part of each coefficient, and then of these linear functions."""
-        seen_variance = np.sum(self.root.to_beta(self.seen.T) ** 2, axis=0)
+        """Return the sd of the null-space part of each coefficient, and then of each of these linear functions."""
+        row_space_variance = np.sum(self.root.to_beta(self.row_space.T) ** 2, axis=0)
         standard = self.root.of_functions(directions)
-        outside = np.linalg.norm(standard - standard @ self.seen @ self.seen.T, axis=1)
-        return np.concatenate([np.sqrt(np.maximum(self.root.variances() - seen_variance, 0)), outside])
+        outside = np.linalg.norm(standard - standard @ self.row_space @ self.row_space.T, axis=1)
+        return np.concatenate([np.sqrt(np.maximum(self.root.variances() - row_space_variance, 0)), outside])
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """beta = centre + basis d + unseen noise, and the likelihood is prod Phi(offset + rows d)^counts.
+    """A posterior with beta = centre + basis d + null-space noise, and likelihood prod Phi(offset + rows d)^counts.
 
     Under a Gaussian prior, shift + prior d is standard normal a priori.
     """
@@ -45,8 +45,8 @@ class Target:
     log_constant: float
     centre: Array
     basis: Array
-    reading: Array  # k x p: d = reading (beta - centre)
-    unseen: PriorDirections | None
+    inverse_basis: Array  # k x p: d = inverse_basis (beta - centre)
+    null_space: PriorNullSpace | None
 
     @property
     def k(self) -> int:
@@ -54,11 +54,11 @@ class Target:
 
     @property
     def density_cost(self) -> float:
-        """Nominal nanoseconds for one point. Budgets count these, so that no result depends on a clock."""
+        """Return the nominal nanoseconds for one density. Budgets count these, so no result depends on a clock."""
         return len(self.rows) * (5 + self.k / 20) + self.k * (5 + self.k / 20)
 
     def log_density(self, d: Array) -> Array:
-        """log(likelihood x prior) at each row of d."""
+        """Return log(likelihood x prior) at each row of d."""
         z = self.shift + d @ self.prior.T
         values = self.log_constant - np.einsum("ij,ij->i", z, z) / 2
         if self.counts.max() > _MOST_TABULATED_COUNT:
@@ -73,7 +73,7 @@ class Target:
         return values
 
     def moved(self, point: Array, root: Array) -> "Target":
-        """The same posterior in coordinates d', where d = point + root d'."""
+        """Return the same posterior in coordinates d', where d = point + root d'."""
         return replace(
             self,
             rows=self.rows @ root,
@@ -83,7 +83,7 @@ class Target:
             log_constant=self.log_constant + np.linalg.slogdet(root)[1],
             centre=self.centre + self.basis @ point,
             basis=self.basis @ root,
-            reading=np.linalg.solve(root, self.reading),
+            inverse_basis=np.linalg.solve(root, self.inverse_basis),
         )
 
     @cached_property
@@ -92,26 +92,26 @@ class Target:
 
 
 def make_target(problem: Problem) -> Target:
-    """In coordinates that are white under a Gaussian prior, and scale the columns under the flat one."""
+    """Return the posterior in coordinates that make a Gaussian prior standard normal, or else scale the columns."""
     rows, offset, counts = _distinct_rows(problem)
     p = problem.p
-    unseen = None
+    null_space = None
     if problem.prior is None:
         sizes = np.abs(rows).max(axis=0)
         basis = np.diag(1 / sizes)
-        reading = np.diag(sizes)
+        inverse_basis = np.diag(sizes)
         prior = np.zeros((0, p))
         log_constant = -np.log(sizes).sum()
     else:
         root = problem.prior.factor(p)
         if p > len(rows):
-            unseen = PriorDirections(root, np.linalg.qr(root.of_functions(rows).T)[0])
-        seen = np.eye(p) if unseen is None else unseen.seen
-        basis = root.to_beta(seen.T).T
+            null_space = PriorNullSpace(root, np.linalg.qr(root.of_functions(rows).T)[0])
+        row_space = np.eye(p) if null_space is None else null_space.row_space
+        basis = root.to_beta(row_space.T).T
         units = (np.eye(block.stop - block.start, p, block.start) for block in row_blocks(p, p, 2**22))
-        reading = np.vstack([root.to_standard(block) @ seen for block in units]).T
-        prior = np.eye(len(reading))
-        log_constant = -len(reading) * LOG_ROOT_2PI
+        inverse_basis = np.vstack([root.to_standard(block) @ row_space for block in units]).T
+        prior = np.eye(len(inverse_basis))
+        log_constant = -len(inverse_basis) * LOG_ROOT_2PI
     return Target(
         rows=rows @ basis,
         offset=offset + rows @ problem.prior_mean,
@@ -121,12 +121,13 @@ def make_target(problem: Problem) -> Target:
         log_constant=log_constant,
         centre=problem.prior_mean,
         basis=basis,
-        reading=reading,
-        unseen=unseen,
+        inverse_basis=inverse_basis,
+        null_space=null_space,
     )
 
 
 def _distinct_rows(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return each distinct signed row once, with its offset and its total count."""
     rows, offset, counts = problem.signed_rows()
     table = np.column_stack([rows, offset]) + 0.0  # adding zero makes -0.0 and 0.0 the same bytes
     records = np.ascontiguousarray(table).view(np.dtype((np.void, table.itemsize * table.shape[1]))).ravel()

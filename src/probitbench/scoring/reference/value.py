@@ -1,4 +1,4 @@
-"""The reference posterior, as it is used."""
+"""The reference posterior, against which fits are scored."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ import numpy as np
 from probitbench.model.arrays import Array
 from probitbench.model.roots import Root
 from probitbench.scoring.functions import MASSES
-from probitbench.scoring.strict import Yardstick
+from probitbench.scoring.strict import TrueAverages
 
-# Stored references, exported ones and scenarios.csv have these released names for two fields of `Reference`.
+# Stored references, exported ones and scenarios.csv were released with "worth" for an effective sample size.
 FIELD_OF_STORED_NAME = {"worth": "ess", "check_worth": "check_ess"}
 
 
@@ -24,11 +24,11 @@ class Precision:
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class FactoredCovariance:
     """A covariance R (I + U (S^2 - I) U') R', with orthonormal `axes` U and diagonal `spreads` S.
 
-    When the data see fewer directions than there are coefficients, R is the prior's root and U has a
-    column for each seen direction. Otherwise R holds the posterior sds, and U is square.
+    When there are more coefficients than distinct rows, R is the prior's root and U has a column for each
+    direction of the row space. Otherwise R holds the posterior sds, and U is square.
     """
 
     root: Root
@@ -36,7 +36,7 @@ class Shape:
     spreads: Array
 
     def whiten(self, rows: Array) -> Array:
-        """Deviations of beta, each turned to have the identity for its covariance."""
+        """Return these deviations of beta in coordinates where their covariance is the identity."""
         return self._stretched(self.root.to_standard(rows), 1 / self.spreads)
 
     def matrix(self) -> Array:
@@ -49,48 +49,48 @@ class Shape:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reference:
-    """A posterior as the sharper of two algorithms found it, and how well the other agreed."""
+    """A posterior as the more precise of two algorithms found it, and how well the other one agreed."""
 
-    yardstick: Yardstick
-    shape: Shape | None  # None when p is too large for a p x p matrix
+    truth: TrueAverages
+    shape: FactoredCovariance | None  # the covariance; None when p is too large for a p x p matrix
     mean_se: Array
     variance_se: Array
     algorithm: str
     ess: float  # the number of independent draws that would be as accurate, by the strict score
-    freedom: float
+    freedom: float  # the degrees of freedom of its squared error
     checked_by: str
     check_ess: float
     check_error: float  # as `error`, for the algorithm that checked it
-    largest_z: float  # of the gaps between the two, over all means, spreads and tails
+    largest_z: float  # the largest gap between the two in standard errors, over all means, spreads and tails
     certified: bool
-    log_evidence: float | None = None
+    log_evidence: float | None = None  # the log of the marginal likelihood
     log_evidence_se: float | None = None
 
     @property
     def p(self) -> int:
-        return self.yardstick.functions.p
+        return self.truth.functions.p
 
     @property
     def centre(self) -> Array:
-        """With `scale`, it places the bins of `masses`."""
-        return self.yardstick.functions.centre[: self.p]
+        """Return the centre of each coefficient's grid. With `scale`, it places the bins of `masses`."""
+        return self.truth.functions.centre[: self.p]
 
     @property
     def scale(self) -> Array:
-        return self.yardstick.functions.scale[: self.p]
+        return self.truth.functions.scale[: self.p]
 
     @property
     def masses(self) -> Array:
-        """The coefficients' marginals, p x 42."""
-        return self.yardstick.averages[MASSES, : self.p].T
+        """Return the posterior probability of each bin for each coefficient, as p x 42."""
+        return self.truth.averages[MASSES, : self.p].T
 
     @property
     def mean(self) -> Array:
-        return self.centre + self.scale * self.yardstick.mean[: self.p]
+        return self.centre + self.scale * self.truth.mean[: self.p]
 
     @property
     def sd(self) -> Array:
-        return self.scale * np.sqrt(self.yardstick.variance[: self.p])
+        return self.scale * np.sqrt(self.truth.variance[: self.p])
 
     @property
     def cov(self) -> Array | None:
@@ -98,7 +98,7 @@ class Reference:
 
     @property
     def error(self) -> float:
-        """The root mean square standard error of the means, in posterior sd."""
+        """Return the root mean square standard error of the means, in posterior sds."""
         return float(np.sqrt(np.mean((self.mean_se / self.sd) ** 2)))
 
     @property

@@ -1,4 +1,4 @@
-"""Coordinates for the reference's own samplers: white at the mode, then under expectation propagation.
+"""Coordinates for the NumPy samplers, found from Laplace's approximation and then by expectation propagation (EP).
 
 They affect only how fast those samplers are, never what they converge to.
 """
@@ -17,7 +17,10 @@ _EP_TOLERANCE = 0.003  # in sd
 
 
 def whitened(target: Target) -> Target:
-    """Where walls cut the posterior off, its mode lies against them, and EP's Gaussian fits far better."""
+    """Return the posterior in coordinates where EP's approximation to it is standard normal.
+
+    Where separation cuts the posterior off, its mode lies at that edge, and EP fits far better than Laplace does.
+    """
     for _ in range(_MOST_NEWTON_STEPS):
         target, distance = _newton_step(target)
         if distance < _NEWTON_TOLERANCE:
@@ -26,6 +29,7 @@ def whitened(target: Target) -> Target:
 
 
 def _newton_step(target: Target) -> tuple[Target, float]:
+    """Return the target after one step towards the mode, and the squared distance to the mode before that step."""
     weighted_rows = target.rows * np.sqrt(curvature(target.offset) * target.counts)[:, None]
     root = np.linalg.inv(np.linalg.qr(np.vstack([weighted_rows, target.prior]), mode="r"))
     gradient = ((hazard(target.offset) * target.counts) @ target.rows - target.shift @ target.prior) @ root
@@ -34,7 +38,7 @@ def _newton_step(target: Target) -> tuple[Target, float]:
 
 
 def _expectation_propagation(target: Target) -> tuple[Array, Array]:
-    """The mean and a root of the covariance, from damped updates of all sites at once.
+    """Return EP's mean and a root of its covariance, from damped updates of all sites at once.
 
     A site is exp(slope x - precision x^2 / 2) in x = rows_i d, and stands for one trial. The sites start as
     Laplace's, so the target must be at its mode.
@@ -57,12 +61,15 @@ def _expectation_propagation(target: Target) -> tuple[Array, Array]:
         mean = new_mean
         if np.linalg.norm(move) < _EP_TOLERANCE * damping * np.sqrt(target.k):
             break
-        if move @ previous < -0.5 * previous @ previous:  # many rows that form one wall overshoot together
+        if (
+            move @ previous < -0.5 * previous @ previous
+        ):  # many rows that bound the posterior on one side overshoot together
             damping *= 0.6
     return mean, root
 
 
 def _gaussian(target: Target, precisions: Array, slopes: Array) -> tuple[Array, Array]:
+    """Return the mean and a root of the covariance of the Gaussian that these sites define."""
     weighted_rows = target.rows * np.sqrt(precisions * target.counts)[:, None]
     precision = weighted_rows.T @ weighted_rows + target.prior.T @ target.prior
     root = np.linalg.inv(np.linalg.cholesky(precision)).T
@@ -71,7 +78,7 @@ def _gaussian(target: Target, precisions: Array, slopes: Array) -> tuple[Array, 
 
 
 def _matched_sites(target: Target, precisions: Array, slopes: Array, mean: Array, root: Array) -> tuple[Array, Array]:
-    """Each site that gives its cavity the moments that the true factor does."""
+    """Return the precision and slope of each site that give its cavity the same moments as the true factor does."""
     variance = np.sum((target.rows @ root) ** 2, axis=1)
     kept = np.maximum(1 - precisions * variance, 1e-6)  # the share of the precision that the other sites give
     cavity_variance = variance / kept
