@@ -1,28 +1,28 @@
-# docs/config.md describes every key.
+# The config of the published run. docs/config.md describes every key.
 format_version: 1
 seed: 2012
-# A sampler's speed is this strict ESS over the CPU time that it takes to get there. Much below it, noise alone
-# takes R-hat past 1.01, and sound samplers with several chains are flagged.
+# Samplers are compared by the CPU time that they need to reach this strict effective sample size. With a much lower
+# target, noise alone pushes R-hat above 1.01, and correct samplers with several chains are flagged.
 target: 2000
-precision: 0.2 # the half-width wanted of that time's 95% interval
-row_seconds: 2.5 # what one method may spend on one scenario to get it
-time_limit: 2.5 # seconds for one fit; configs/publication.yaml allows far more
+precision: 0.2 # the desired half-width of a time's 95% interval, as a share of the time
+row_seconds: 2.5 # the seconds that one method may spend on one scenario to reach that precision
+time_limit: 2.5 # the seconds allowed for one fit; configs/publication.yaml allows far more
 replicates: 6
 published: missing # `snakemake --config published=always` runs only what is new
 holdouts: 0
 
 methods:
-  # The paper's three contestants
+  # The three methods that the paper compares
   - direct
   - gibbs
   - mle
-  # Its closed forms, and ours
+  # The paper's closed-form moments, and our own samplers
   - direct-moments
   - auto
   - radial
   - hmc
-  - { name: hmc-uncoupled, method: hmc, velocities: independent } # how much of our lead the coupling is
-  # The field
+  - { name: hmc-uncoupled, method: hmc, velocities: independent } # shows what coupled velocities gain
+  # Our implementations of other published methods
   - tilting
   - importance
   - smc
@@ -35,7 +35,7 @@ methods:
   - ep
   - pfm-vb
   - firth
-  # Outside programs, whose published rows are taken where they are not installed
+  # Outside programs. If one is not installed, its results are taken from the published run.
   - nuts
   - mams
   - walnuts
@@ -52,7 +52,7 @@ scenarios:
   - { name: spector, problem: spector, holdouts: 8 }
   - { name: vaso, problem: vaso, holdouts: 8 }
   - { name: menarche, problem: menarche }
-  - { name: iris, problem: iris, holdouts: 5, row_seconds: 12 } # one slow mode rules a Gibbs error, so it needs more fits
+  - { name: iris, problem: iris, holdouts: 5, row_seconds: 12 } # the error of Gibbs is noisy here, so it needs more fits
   - { name: correlated, label: correlated columns, synthetic: { n: 200, p: 10, correlation: 0.8, scale: 100 } }
   - { name: pima, label: Pima diabetes, problem: pima-532, holdouts: 5 }
   - { name: mroz, problem: mroz, holdouts: 5 }
@@ -71,10 +71,10 @@ scenarios:
   - { name: kidney, problem: kidney, time_limit: 8 }
   - { name: liver, problem: liver, time_limit: 4, row_seconds: 12 }
   - { name: parkinson, problem: parkinson, time_limit: 6 }
-  # Real problems that played no part in tuning, for our default against the two fastest outside programs
+  # Held-out problems, which were not used for tuning. They compare our default with the two fastest outside programs.
   - { name: unseen, drawn: { seed: 20261225, count: 10 }, methods: [auto, mams, walnuts], reference_effort: 0.1 }
 
-# Those that the findings need. configs/publication.yaml has the rest.
+# The studies that the report's findings need. configs/publication.yaml has the others.
 studies:
   collapse: {}
   small_sample: { other_prior_sds: [1] }

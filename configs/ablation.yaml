@@ -1,6 +1,6 @@
-# What each device of `hmc` gains: the sampler as it is, with one device off at a time, and with all four off.
+# Measures what each part of `hmc` gains, by switching off one part at a time and then all four.
 # Run it with `snakemake --configfile configs/ablation.yaml --directory build/ablation`.
-# docs/hmc.md describes the options.
+# docs/hmc.md describes the options, and docs/validation.md gives the results.
 format_version: 1
 target: 4000
 precision: 0.15

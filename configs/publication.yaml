@@ -1,4 +1,4 @@
-# For figures in a paper: every problem of the library, a higher target, a longer limit, more replicates and
+# A large run for a paper: every problem of the library, a higher target, a longer time limit, more replicates and
 # finer grids. It takes days of processor time, so it suits a cluster.
 # snakemake --configfile configs/publication.yaml --directory build/publication
 format_version: 1

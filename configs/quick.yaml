@@ -1,4 +1,4 @@
-# `make quick`: a first report, in build/quick.
+# A small run for a first report. `make quick` runs it and writes into build/quick.
 format_version: 1
 target: 1000
 precision: 0.2

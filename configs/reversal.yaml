@@ -1,6 +1,7 @@
-# An attempt to reverse each finding: another seed, other data, other priors, and rivals tuned otherwise.
+# Tests whether the findings survive another seed, other data, other priors and differently tuned rivals.
 # Run it with `snakemake --configfile configs/reversal.yaml --directory build/reversal`.
-# Each scenario has only the methods that its question needs, so read the rows, and not the ranking or the advice.
+# Each scenario has only the methods that its question needs. So read the individual results, and ignore the ranking
+# and the advice. docs/validation.md says which findings changed.
 format_version: 1
 seed: 7
 target: 2000

@@ -2,13 +2,13 @@
 # `probitbench schema` lists every key, and `probitbench problems` every problem.
 format_version: 1
 seed: 2012
-target: 2000 # a sampler's speed is this strict ESS over the CPU time that it takes to get there
-precision: 0.2 # the half-width wanted of that time's 95% interval
-row_seconds: 5 # what one method may spend on one scenario to get it
-time_limit: 2 # seconds for one fit
+target: 2000 # samplers are compared by the CPU time that they need to reach this strict effective sample size
+precision: 0.2 # the desired half-width of a time's 95% interval, as a share of the time
+row_seconds: 5 # the seconds that one method may spend on one scenario to reach that precision
+time_limit: 2 # the seconds allowed for one fit
 replicates: 6
-holdouts: 0 # further fits, for accuracy on held-out rows
-published: always # run only what the published run lacks
+holdouts: 0 # the number of extra fits that measure prediction on held-out rows
+published: always # reuse the published results, and run only what is new
 
 methods:
   # Samplers of your own. The second needs R with jsonlite.
@@ -19,7 +19,7 @@ methods:
   - direct
   - hmc
   - importance
-  # Outside programs. Their published rows need no install.
+  # Outside programs. Their results are taken from the published run, so you need not install them.
   - stan
   - nuts
   - mams

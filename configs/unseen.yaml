@@ -1,6 +1,6 @@
-# Our default fit against the outside programs, on 20 real problems that played no part in tuning it.
+# Compares our default method with the outside programs on 20 held-out problems, which were not used for tuning.
 # Run it with `snakemake --configfile configs/unseen.yaml --directory build/unseen`. Another seed draws other problems.
-# docs/scenarios.md gives the rule of the draw, and docs/speed.md the result for this seed.
+# docs/scenarios.md says how the problems are drawn, and docs/speed.md how to read the results.
 format_version: 1
 draws: 10000
 replicates: 4

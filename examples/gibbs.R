@@ -1,8 +1,8 @@
-# A user's sampler in R: the Gibbs sampler of Albert and Chib. To enter it in the benchmark, add to `methods:`
+# An example sampler in R: the Gibbs sampler of Albert and Chib. To benchmark it, add this line under `methods:`
 #
 #   - {name: r-gibbs, label: "Gibbs in R", command: "Rscript gibbs.R"}
 #
-# It is run with one argument, a folder that holds the problem, and leaves draws.csv there.
+# The script gets one argument, the folder that holds the problem. It writes draws.csv into that folder.
 # It needs the package jsonlite: install.packages("jsonlite"), or Debian's r-cran-jsonlite.
 
 folder <- commandArgs(trailingOnly = TRUE)[1]
@@ -13,7 +13,7 @@ burn_in <- if (is.null(problem$options$burn_in)) 200 else problem$options$burn_i
 set.seed(problem$seed)
 started <- Sys.time()
 
-# With each row signed by its response, every latent variable is positive.
+# The rows of failures are multiplied by -1, so that every latent variable is positive.
 A <- X * (2 * y - 1)
 precision <- matrix(problem$prior_precision, ncol(X)) # zero under the flat prior
 root <- chol(crossprod(A) + precision)
@@ -25,13 +25,13 @@ beta <- rep(0, ncol(X))
 draws <- matrix(0, problem$draws, ncol(X))
 for (sweep in seq_len(burn_in + problem$draws)) {
   eta <- drop(A %*% beta)
-  # N(eta, 1) cut to the positive side, by inversion. The log scale keeps a far tail exact.
+  # Draw from N(eta, 1) truncated to positive values, by inversion. The log scale keeps this accurate far in the tail.
   latent <- eta - qnorm(log(runif(nrow(A))) + pnorm(eta, log.p = TRUE), log.p = TRUE)
   beta <- from_prior + from_latent %*% latent + backsolve(root, rnorm(ncol(X)))
   if (sweep > burn_in) draws[sweep - burn_in, ] <- beta
 }
 
-# seconds.txt is optional. Without it, R's start-up and the reading of files are charged too.
+# seconds.txt is optional. Without it, the time to start R and read the files is counted too.
 seconds <- as.numeric(Sys.time() - started, units = "secs")
 writeLines(format(seconds, digits = 6), file.path(folder, "seconds.txt"))
 write.table(draws, file.path(folder, "draws.csv"), sep = ",", row.names = FALSE, col.names = FALSE)

@@ -1,4 +1,4 @@
-"""A user's sampler: random-walk Metropolis. To enter it in the benchmark, add to `methods:`
+"""An example sampler in Python: random-walk Metropolis. To benchmark it, add this line under `methods:`
 
 - {name: metropolis, function: "metropolis.py:sample"}
 """
@@ -10,7 +10,7 @@ import probitbench as pb
 
 
 def sample(problem: pb.Problem, rng: np.random.Generator, *, draws: int, burn_in: int = 500) -> pb.Estimate:
-    """Take all randomness from `rng`. Returning the bare array of draws would do as well."""
+    """Return one chain, with all random numbers taken from `rng`. A plain array of draws would also be accepted."""
     signed, mean, precision = problem.signed_design, problem.prior_mean, problem.prior_precision
 
     def log_posterior(beta: np.ndarray) -> float:
