@@ -11,6 +11,7 @@ from frames import patients
 
 import probitbench as pb
 from probitbench.files.containers import Format, format_of
+from probitbench.files.dates import days_of
 
 D = patients(80)
 k = D["k"].to_numpy()
@@ -182,6 +183,28 @@ def test_lookalike_labels_that_stay_apart_get_a_note_however_common(source, othe
     assert repr(other) in note
     assert "are two levels" in note
     assert not pb.load(data, "y ~ strain", keep_labels=True).notes
+
+
+@pytest.mark.parametrize("other", ["wi ld", "wi\nld", "<b>wild</b>", "\x1b[31mwild\x1b[0m"])
+def test_a_label_that_differs_only_by_a_space_or_by_markup_gets_a_note(other, tmp_path):
+    data = CSV(D.assign(strain=np.select([k == 1, k == 2], ["bred", other], "wild")), tmp_path)
+    assert "are two levels" in " ".join(pb.load(data, "y ~ strain").notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        ("1970.1.2", 1),
+        ("1970/02/01 6:00 PM", 31.75),
+        ("1970-01-02T12:00+09:00", 1.5),
+        ("1970-01-02 12:00 UTC", 1.5),
+        ("1600-01-01", -135140),
+        ("1970-02-30", None),
+        ("1970-01-02 25:61", None),
+    ],
+)
+def test_the_days_of_a_date_are_counted_in_its_own_time_zone(text, days):
+    assert days_of(text) == days
 
 
 def test_decimal_commas_stored_as_text_get_advice_that_works(tmp_path):

@@ -218,6 +218,12 @@ def test_a_quotation_mark_in_an_unused_column_cannot_swallow_the_later_rows(load
         load(content, "y ~ dose")
 
 
+def test_rows_between_two_stray_quotation_marks_are_not_lost_in_silence(load):
+    found = load(CLEAN.replace("4.0,Metz", '4.0,"').replace("0.125,Metz", '0.125,"'), "y ~ dose")
+    assert len(found.y) == 5
+    assert "runs over several lines in row(s) 5" in " ".join(found.notes)
+
+
 @pytest.mark.parametrize(("delimiter", "other"), [(",", ";"), (",", "|"), (",", "\t"), (";", ","), ("|", ";")])
 def test_another_delimiter_once_in_every_line_is_part_of_a_cell(load, delimiter, other):
     frame = FRAME.assign(**{f"drug{other}route": f"aspirin{other}oral"})

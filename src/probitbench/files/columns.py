@@ -5,6 +5,7 @@ note that names the option to undo it.
 """
 
 import math
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
@@ -40,6 +41,7 @@ _FEW_LEVELS = 10
 _CELLS_SAMPLED = 25  # enough distinct cells of a column to show whether it holds dates
 _STORED_NUMBER = (int, float, np.number, np.bool_, Decimal)
 _LOGICAL_WORDS = {"true": 1.0, "false": 0.0}
+_SPACES_AND_MARKUP = re.compile(r"\s|</?[a-z]+ ?/?>|&nbsp;|\x1b\[[\d;]*m")  # the markup of HTML and of terminals
 # A number with a unit or a currency, such as 1.5 mg, $5 or 5%. Without the outer group, the fullmatch of pandas 2.2
 # ties only the first alternative to the start of a cell, and only the last to its end.
 _WITH_UNIT = r"(?:[-+(]?[^\pL\d\s<>]?\s?[-+]?\d+[.,]\d+\D*|[-+]?\pS\d[\d.,]*|\d[\d.,]*\s?[%\p{Sc}])"
@@ -387,10 +389,11 @@ def _is_date_or_number(text: str) -> bool:
 
 
 def _lookalike_notes(name: str, levels: list[str]) -> list[str]:
-    """Return a note on the first two levels that differ only in case, spacing, letter width or a final full stop."""
+    """Return a note on the first two levels that differ only in case, spaces, markup, letter width or a final dot."""
     first: dict[str, str] = {}
     for level in levels:
-        other = first.setdefault(folded(unicodedata.normalize("NFKC", level)).removesuffix("."), level)
+        bare = _SPACES_AND_MARKUP.sub("", folded(unicodedata.normalize("NFKC", level)))
+        other = first.setdefault(bare.removesuffix("."), level)
         if other != level:
             return [f"In {name!r}, {other!r} and {level!r} are two levels. If they mean the same, spell them alike."]
     return []

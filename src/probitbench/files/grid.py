@@ -63,6 +63,7 @@ def to_frame(
         header.insert(0, "")
     width = len(header)
     short = []
+    multiline = []
     chunks: list[pd.DataFrame] = []
     remaining = chain(body, numbered)
     while chunk := list(islice(remaining, _ROWS_A_CHUNK)):
@@ -74,12 +75,19 @@ def to_frame(
                 )
             if text and len(row) < width and any(header[len(row) :]):
                 short.append(number)
+            if text and "\n" in "".join(row):
+                multiline.append(number)
         cells = [[*row[:width], *[None] * (width - len(row))] for _, row in chunk]
         is_long = bool(chunks) or len(chunk) == _ROWS_A_CHUNK  # then the string type saves much memory
         dtype = "string" if text and is_long else object
         chunks.append(pd.DataFrame(cells, index=[number for number, _ in chunk], dtype=dtype))
     if short:
         notes.append(f"{len(short)} row(s) end early, and their last cells count as missing: {some(short)}.")
+    if multiline:
+        notes.append(
+            f"A quoted cell runs over several lines in row(s) {some(multiline)}. If those lines are rows of data, "
+            "remove the stray quotation marks."
+        )
     return pd.concat(chunks).set_axis(header, axis=1), notes
 
 
