@@ -6,27 +6,11 @@ from pathlib import Path
 
 from probitbench.errors import InputError
 from probitbench.library import catalogue, folder
-from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME
 from probitbench.storage import write_json
 
 _REFERENCE = "reference.json"
 _MOST_COLUMNS_FOR_PRECISION = 5000  # as text, a larger matrix would take hundreds of megabytes
-# These keys were released. "worth" is an effective sample size, and "log_evidence" the log marginal likelihood.
-_REFERENCE_FIELDS = (
-    "mean",
-    "sd",
-    "mean_se",
-    "variance_se",
-    "log_evidence",
-    "log_evidence_se",
-    "algorithm",
-    "worth",
-    "error",
-    "checked_by",
-    "check_worth",
-    "check_error",
-    "largest_z",
-)
+_ESTIMATES = ("mean", "sd", "mean_se", "variance_se", "error")  # reference.json holds these, and `Reference.facts`
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         understands=arguments.understands,
         with_precision=problem.p <= _MOST_COLUMNS_FOR_PRECISION,
     )
-    figures = {name: getattr(reference, FIELD_OF_STORED_NAME.get(name, name)) for name in _REFERENCE_FIELDS}
+    figures = {name: getattr(reference, name) for name in _ESTIMATES} | reference.facts()
+    del figures["freedom"], figures["certified"]  # only our own scoring needs them
     write_json(target / _REFERENCE, {"problem": entry.facts(), "names": problem.names, **figures}, indent=1)
 
     expanded = f" (one for each trial of {entry.n} rows of counts)" if problem.n != entry.n else ""

@@ -11,7 +11,6 @@ import numpy as np
 from probitbench.errors import NotApplicableError
 from probitbench.fits.result import Result
 from probitbench.model.posterior import prepare
-from probitbench.model.prior import Gaussian
 from probitbench.model.problem import Problem
 from probitbench.model.weak import Weak, weak_prior
 
@@ -22,8 +21,8 @@ _POSTERIOR_SDS = 2  # how far, in the data's own sds, the prior must have moved 
 
 def overruling_notes(problem: Problem, result: Result) -> list[str]:
     """Return a note if some coefficient's prior is far tighter than the weak prior, and holds it far from the data."""
-    prior = problem.law
-    if not isinstance(prior, Gaussian) or isinstance(prior, Weak):
+    prior = problem.prior
+    if prior is None or isinstance(prior, Weak):
         return []
     prior_sd = np.sqrt(prior.factor(problem.p).variances())
     # Were all Gaussian, the prior would move a coefficient by z sqrt(r / (1 - r)) of the data's sds. This spares

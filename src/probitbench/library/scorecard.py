@@ -9,21 +9,10 @@ import numpy as np
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.scores import ScoredFit
 from probitbench.scoring.status import two_digits
-from probitbench.scoring.strict import GROUPS
+from probitbench.scoring.strict import GROUPS, MEANING_OF_GROUP
 
 _WIDTH = 100
 _ENOUGH_REPLICATES = 5  # with fewer, the interval is too wide to compare two good samplers
-_MEANINGS = {
-    "coefficient means": "where the coefficients are centred",
-    "coefficient spreads": "how widely the coefficients vary, alone or together",
-    "coefficient tails": "how often the coefficients fall outside their true 95% intervals",
-    "predictor means": "where the linear predictors of the rows are centred",
-    "predictor spreads": "how widely the rows' linear predictors vary, which also tests the correlations",
-    "predictor tails": "how often the predictors fall outside their true 95% intervals, which also tests correlations",
-    "signal mean": "the overall size of the coefficients, along which latent-variable chains move slowest",
-    "signal spread": "how widely the overall size of the coefficients varies",
-    "signal tails": "how often the overall size of the coefficients falls outside its true 95% interval",
-}
 _FAMILIES = ("coefficients", "predictors", "signal")  # GROUPS runs through these,
 _KINDS = ("means", "spreads", "tails")  # and within each through these
 
@@ -123,7 +112,7 @@ def _headline(card: Scorecard) -> str:
 
 
 def _weakness(card: Scorecard) -> str:
-    weakest = f"Weakest: {card.weakest}, that is, {_MEANINGS[card.weakest]}."
+    weakest = f"Weakest: {card.weakest}, that is, {MEANING_OF_GROUP[card.weakest]}."
     if card.status == "ok" and (card.ess_strict_is_bound or card.ess_strict_high >= card.draws):
         return f"{weakest} This may be chance, since as many independent draws could score the same."
     return f"{weakest} The largest error there is that {card.largest_error}."

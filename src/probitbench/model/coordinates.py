@@ -13,14 +13,11 @@ from probitbench.errors import NotApplicableError
 from probitbench.model.arrays import Array, qr_triangle, quadratic_forms, row_blocks
 from probitbench.model.covariance import Covariance
 from probitbench.model.null_space import NullSpace
-from probitbench.model.prior import Flat
 from probitbench.model.problem import Problem
 from probitbench.model.roots import Root
 from probitbench.model.weak import WEAK_ADVICE
 
-_RANK_TOLERANCE = (
-    1e-11  # as a share of the largest singular value, well above what rounding leaves of exact collinearity
-)
+_RANK_TOLERANCE = 1e-11  # a share of the largest singular value, well above the rounding of exact collinearity
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +92,9 @@ def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coord
 
     It uses QR decompositions throughout, since forming X'X would square the condition number.
     """
-    prior = problem.law
-    if isinstance(prior, Flat):
+    if problem.prior is None:
         return _whiten_by_design(problem, signed, counts)
-    return _whiten_with_prior(prior.location(problem.p), prior.factor(problem.p), signed, counts)
+    return _whiten_with_prior(problem.prior_mean, problem.prior.factor(problem.p), signed, counts)
 
 
 def _whiten_by_design(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coordinates]:

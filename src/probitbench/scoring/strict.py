@@ -19,17 +19,18 @@ from scipy.special import rel_entr
 from probitbench.model.arrays import Array
 from probitbench.scoring.functions import FIRST, MASSES, SECOND, TAILS, Functions
 
-GROUPS = (
-    "coefficient means",
-    "coefficient spreads",
-    "coefficient tails",
-    "predictor means",
-    "predictor spreads",
-    "predictor tails",
-    "signal mean",
-    "signal spread",
-    "signal tails",
-)
+MEANING_OF_GROUP = {
+    "coefficient means": "where the coefficients are centred",
+    "coefficient spreads": "how widely the coefficients vary, alone or together",
+    "coefficient tails": "how often the coefficients fall outside their true 95% intervals",
+    "predictor means": "where the linear predictors of the rows are centred",
+    "predictor spreads": "how widely the rows' linear predictors vary, which also tests the correlations",
+    "predictor tails": "how often the predictors fall outside their true 95% intervals, which also tests correlations",
+    "signal mean": "the overall size of the coefficients, along which latent-variable chains move slowest",
+    "signal spread": "how widely the overall size of the coefficients varies",
+    "signal tails": "how often the overall size of the coefficients falls outside its true 95% interval",
+}
+GROUPS = tuple(MEANING_OF_GROUP)
 _KINDS = 3  # mean, spread and tails
 _LEAST_BIN = 0.005  # a reference knows a smaller share too roughly to check it
 _WORST_KEPT = 16

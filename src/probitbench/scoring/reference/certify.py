@@ -219,9 +219,8 @@ def _compared(target: Target, first: RunningSums, second: RunningSums, weights: 
 
 def _shape(target: Target, run: RunningSums) -> FactoredCovariance:
     """Return the posterior covariance of beta that this run estimates."""
-    transposed_root = (target.basis @ np.linalg.cholesky(run.moments()[1])).T
-    root = (
-        DiagonalRoot(np.linalg.norm(transposed_root, axis=0)) if target.null_space is None else target.null_space.root
-    )
+    transposed_root = (target.basis @ np.linalg.cholesky(run.covariance())).T
+    sd = np.linalg.norm(transposed_root, axis=0)
+    root = DiagonalRoot(sd) if target.null_space is None else target.null_space.root
     _, spreads, axes = np.linalg.svd(root.to_standard(transposed_root), full_matrices=False)
     return FactoredCovariance(root, axes.T, spreads)

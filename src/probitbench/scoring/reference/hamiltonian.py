@@ -6,7 +6,7 @@ Any fixed force keeps the steps reversible and their volume, so it is rough and 
 the density in the Metropolis test is exact.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class SplitHamiltonian:
 
     def _start(self, target: Target, state: Array) -> None:
         self._target = target
-        self._force = _Force(target)
+        self._force = _approximate_force(target)
         self._state = state
         self._state_force = self._force(state)
         self._density = target.log_density(state)
@@ -119,27 +119,22 @@ class SplitHamiltonian:
         return True
 
 
-class _Force:
-    """An approximation to the gradient of r, in single precision and from a table."""
+def _approximate_force(target: Target) -> Callable[[Array], Array]:
+    """Return a function that approximates the gradient of r, in single precision and from a table."""
+    linear = (np.eye(target.k) - target.prior.T @ target.prior).astype(np.float32)
+    constant = -target.shift @ target.prior
+    matrix, vector = (each.astype(np.float32) for each in rows_to_places(target.rows, target.offset))
+    counted_rows = (target.rows * target.counts[:, None]).astype(np.float32)
 
-    def __init__(self, target: Target) -> None:
-        self._target = target
-        self._linear = (np.eye(target.k) - target.prior.T @ target.prior).astype(np.float32)
-        self._constant = -target.shift @ target.prior
-        self._rough = target.counts.max() <= _MOST_ROUGH_COUNT
-        matrix, vector = rows_to_places(target.rows, target.offset)
-        self._matrix = matrix.astype(np.float32)
-        self._vector = vector.astype(np.float32)
-        self._counted_rows = (target.rows * target.counts[:, None]).astype(np.float32)
-
-    def __call__(self, d: Array) -> Array:
-        target = self._target
+    def force_at(d: Array) -> Array:
         single = d.astype(np.float32)
-        force = single @ self._linear + self._constant
-        if not self._rough:
+        force = single @ linear + constant
+        if target.counts.max() > _MOST_ROUGH_COUNT:
             return force + (hazard(target.offset + d @ target.rows.T) * target.counts) @ target.rows
         for block in row_blocks(len(target.rows), len(d), 2 * CACHED_VALUES):
-            places = single @ self._matrix[:, block]
-            places += self._vector[block]
-            force += rough_hazard_at(places) @ self._counted_rows[block]
+            places = single @ matrix[:, block]
+            places += vector[block]
+            force += rough_hazard_at(places) @ counted_rows[block]
         return force
+
+    return force_at

@@ -91,11 +91,11 @@ class RunningSums:
         """Make at least so many further draws, and update the estimates."""
         self.add(self.sampler.draw(int(np.ceil(draws / STREAMS))))
 
-    def moments(self) -> tuple[Array, Array]:
-        """Return the mean and covariance of the coordinates d."""
+    def covariance(self) -> Array:
+        """Return the covariance of the coordinates d."""
         total = self.weights.totals.sum()
         mean = self._first / total
-        return mean, self._second / total - np.outer(mean, mean)
+        return self._second / total - np.outer(mean, mean)
 
     def _add_block(self, stream: int, points: Array, weights: Array, weighted: bool) -> None:
         projection = self._projection

@@ -23,7 +23,6 @@ from probitbench.scoring.strict import TrueAverages
 from probitbench.storage import FORMAT_VERSION, check_version, whole
 
 ALGORITHM = 2  # raise it when references should be made again: when their meaning or their accuracy changes
-_ARRAY_FIELDS = ("truth", "shape", "mean_se", "variance_se")
 _SINGLE_PRECISION_SPREAD = 1e-3  # axes rounded to 7 digits whiten a spread this small to within 1e-4
 
 
@@ -45,12 +44,9 @@ def save_reference(path: str | Path, reference: Reference) -> None:
     """Write a reference to a file. If that is interrupted, no partial file is left."""
     truth = reference.truth
     functions = truth.functions
-    facts = {name: value for name, value in vars(reference).items() if name not in _ARRAY_FIELDS}
-    for stored_name, field in FIELD_OF_STORED_NAME.items():
-        facts[stored_name] = facts.pop(field)
     arrays = {
         "format_version": np.array(FORMAT_VERSION),
-        "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
+        "facts": np.frombuffer(json.dumps(reference.facts()).encode(), np.uint8),
         "rows": functions.rows,
         "signal": functions.directions[-1],
         "centre": functions.centre,
@@ -98,16 +94,14 @@ def _from_arrays(stored: dict[str, Array], problem: Problem) -> Reference:
     facts = json.loads(stored["facts"].tobytes())
     return Reference(
         truth=TrueAverages(functions, averages, stored["spread_variance"]),
-        shape=_stored_shape(stored, problem),
+        shape=_stored_shape(stored, problem) if "axes" in stored else None,
         mean_se=stored["mean_se"],
         variance_se=stored["variance_se"],
         **{FIELD_OF_STORED_NAME.get(name, name): value for name, value in facts.items()},
     )
 
 
-def _stored_shape(stored: dict[str, Array], problem: Problem) -> FactoredCovariance | None:
-    if "axes" not in stored:
-        return None
+def _stored_shape(stored: dict[str, Array], problem: Problem) -> FactoredCovariance:
     axes = stored["axes"].astype(float)
     if "sd" in stored:
         return FactoredCovariance(DiagonalRoot(stored["sd"]), axes, stored["spreads"])

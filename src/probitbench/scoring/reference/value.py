@@ -1,6 +1,7 @@
 """The reference posterior, against which fits are scored."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from probitbench.scoring.strict import TrueAverages
 
 # Stored references, exported ones and scenarios.csv were released with "worth" for an effective sample size.
 FIELD_OF_STORED_NAME = {"worth": "ess", "check_worth": "check_ess"}
+_ARRAY_FIELDS = ("truth", "shape", "mean_se", "variance_se")
 
 
 @dataclass(frozen=True)
@@ -104,3 +106,10 @@ class Reference:
     @property
     def precision(self) -> Precision:
         return Precision(self.error, self.ess, self.freedom, self.certified)
+
+    def facts(self) -> dict[str, Any]:
+        """Return the fields that hold one number or name, under the keys that files give them."""
+        facts = {name: value for name, value in vars(self).items() if name not in _ARRAY_FIELDS}
+        for stored_name, field in FIELD_OF_STORED_NAME.items():
+            facts[stored_name] = facts.pop(field)
+        return facts

@@ -61,9 +61,7 @@ def _expectation_propagation(target: Target) -> tuple[Array, Array]:
         mean = new_mean
         if np.linalg.norm(move) < _EP_TOLERANCE * damping * np.sqrt(target.k):
             break
-        if (
-            move @ previous < -0.5 * previous @ previous
-        ):  # many rows that bound the posterior on one side overshoot together
+        if move @ previous < -0.5 * previous @ previous:  # many rows that pull the same way overshoot together
             damping *= 0.6
     return mean, root
 
