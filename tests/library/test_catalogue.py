@@ -146,6 +146,7 @@ def test_the_alzheimer_pairs_are_products_of_the_halved_columns():
     assert not [name for name in pairs.names if name.count("Genotype") > 1] and np.array_equal(pairs.y, main.y)
 
 
+@pytest.mark.slow
 def test_a_vast_precision_is_exported_as_its_sds(tmp_path):
     assert cli_main(["export", "alzheimer-pairs", str(tmp_path)]) == 0
     settings = json.loads((tmp_path / "problem.json").read_text())

@@ -78,12 +78,9 @@ def test_quadrature(name):
     assert_matches(reference, mean, np.sqrt(weights @ (beta - mean) ** 2), log_evidence, 1e-5)
 
 
-@pytest.fixture(scope="module")
-def rebuilt():
-    return certificate.rebuild("vaso", 1)
-
-
-def test_certify_passes_and_writes_only_where_told(rebuilt, monkeypatch, tmp_path, capsys):
+@pytest.mark.slow
+def test_certify_passes_and_writes_only_where_told(monkeypatch, tmp_path, capsys):
+    rebuilt = certificate.rebuild("vaso", 1)
     monkeypatch.setattr(certificate, "rebuild", lambda name, seed: rebuilt)
     monkeypatch.chdir(tmp_path)
     shipped = catalogue.reference_path("vaso").read_bytes()
@@ -95,6 +92,11 @@ def test_certify_passes_and_writes_only_where_told(rebuilt, monkeypatch, tmp_pat
     assert np.array_equal(saved.mean, rebuilt.mean)
     assert not np.array_equal(saved.mean, catalogue.reference_of("vaso").mean)
     assert catalogue.reference_path("vaso").read_bytes() == shipped
+
+
+def test_certify_passes_the_shipped_reference_when_nothing_spoils_it(monkeypatch):
+    monkeypatch.setattr(certificate, "rebuild", lambda name, seed: catalogue.reference_of(name))
+    assert main(["certify", "vaso"]) == 0
 
 
 def shifted(reference):
@@ -113,8 +115,8 @@ def shifted(reference):
         (lambda reference: replace(reference, check_ess=9000), "ESS of its check is under"),
     ],
 )
-def test_certify_can_fail(rebuilt, monkeypatch, tmp_path, capsys, spoil, complaint):
-    monkeypatch.setattr(certificate, "rebuild", lambda name, seed: spoil(rebuilt))
+def test_certify_can_fail(monkeypatch, tmp_path, capsys, spoil, complaint):
+    monkeypatch.setattr(certificate, "rebuild", lambda name, seed: spoil(catalogue.reference_of(name)))
     assert main(["certify", "vaso", "--write", str(tmp_path)]) == 1
     assert complaint in capsys.readouterr().out
     assert not list(tmp_path.iterdir())

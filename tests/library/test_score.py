@@ -154,6 +154,16 @@ def test_export_writes_the_reference_and_overwrites_nothing(tmp_path, capsys):
     assert "Milicer" in written["problem"]["credit"]
 
 
+def test_an_exported_reference_has_the_released_keys(tmp_path):
+    assert main(["export", "spector", str(tmp_path)]) == 0
+    exported = json.loads((tmp_path / "reference.json").read_text())
+    estimates = {"mean", "sd", "mean_se", "variance_se", "log_evidence", "log_evidence_se"}
+    precision = {"algorithm", "worth", "error", "checked_by", "check_worth", "check_error", "largest_z"}
+    assert set(exported) - {"format_version"} == {"problem", "names"} | estimates | precision
+    reference = catalogue.reference_of("spector")
+    assert (exported["worth"], exported["check_worth"]) == (reference.ess, reference.check_ess)
+
+
 def test_export_keeps_an_offset_from_a_sampler_that_would_ignore_it(tmp_path, capsys):
     assert main(["export", "point-spread", str(tmp_path)]) == 2
     assert "--understands offset" in capsys.readouterr().err
@@ -161,6 +171,7 @@ def test_export_keeps_an_offset_from_a_sampler_that_would_ignore_it(tmp_path, ca
     assert np.array_equal(np.loadtxt(tmp_path / "offset.csv"), pb.load_problem("point-spread").offset)
 
 
+@pytest.mark.slow
 @needs_r
 def test_from_export_through_r_to_score(tmp_path):
     folder = tmp_path / "my folder"
@@ -171,6 +182,7 @@ def test_from_export_through_r_to_score(tmp_path):
     assert 100 < card["ess_strict"] < 20_000
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     run_page("tutorials/score-your-sampler.md", tmp_path)
     assert pb.results(tmp_path / "study").summary.set_index("method").loc["walk", "time_to_target"].gt(0).all()

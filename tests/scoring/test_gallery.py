@@ -40,10 +40,11 @@ def misshapen(problem, rng, draws):
 
 
 def run_pipeline(folder, scenario, file, names, draws=DRAWS, **keys):
-    """Returns the row of summary.csv for each sampler."""
+    """Return the row of summary.csv for each sampler."""
     config = {
         "replicates": 5,
         "holdouts": 0,
+        "time_limit": 3600,  # so that no result depends on the speed or the load of the machine
         "reference_effort": 0.1,
         "methods": [{"name": name, "function": f"{file}:{name}", "draws": draws} for name in names],
         "scenarios": [{"name": scenario, **SCENARIOS[scenario]}],
@@ -54,20 +55,28 @@ def run_pipeline(folder, scenario, file, names, draws=DRAWS, **keys):
 
 
 @pytest.fixture(scope="module")
-def rows(tmp_path_factory):
+def folders(tmp_path_factory):
+    """Return one folder for each scenario, so that all its runs share one reference."""
+    return {scenario: tmp_path_factory.mktemp(scenario) for scenario in SCENARIOS}
+
+
+@pytest.fixture(scope="module")
+def rows(folders):
     found = {}
-    for scenario in SCENARIOS:
+    for scenario, folder in folders.items():
         names = [name for name, place in PLACES.items() if place == scenario]
-        found |= run_pipeline(tmp_path_factory.mktemp(scenario), scenario, gallery.__file__, names)
+        found |= run_pipeline(folder, scenario, gallery.__file__, names)
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
-def test_with_a_target_only_the_honest_sampler_gets_a_time(scenario, tmp_path, monkeypatch):
+def test_with_a_target_only_the_honest_sampler_gets_a_time(scenario, folders, monkeypatch):
     monkeypatch.setattr(ladder, "_MOST_KEPT_FOR_EACH_WANTED", 8)
     wrong = [name for name, place in PLACES.items() if place == scenario and name != "exact"]
     names = ["exact", *wrong]
-    found = run_pipeline(tmp_path, scenario, gallery.__file__, names, draws=1000, target=2000, row_seconds=0.01)
+    folder = folders[scenario]
+    found = run_pipeline(folder, scenario, gallery.__file__, names, draws=1000, target=2000, row_seconds=0.01)
     assert found["exact"]["time_to_target"] > 0
     for name in wrong:
         assert found[name]["at_fault"] and found[name][["time_to_target", "time_to_target_low"]].isna().all(), name
