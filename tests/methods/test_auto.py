@@ -87,9 +87,9 @@ def test_slowest_ess_finds_the_slow_function():
 
 
 @pytest.mark.parametrize(("time", "thinned"), [(2, False), (12, True), (500, True)])
-def test_chains_run_on_only_until_they_are_good(time, thinned):
+def test_chains_continue_only_until_they_are_good(time, thinned):
     chains = Autoregression(time)
-    run = run_until_good(chains, ChainCost(move_cost=1, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
+    run = run_until_good(chains, ChainCost(move_cost=1, moves_per_draw=2, writing_cost=0), np.eye(3), 10_000)
     assert run.warnings == () and (run.thin > 1) == thinned and run.states.shape == (32, 313, 3)
     assert slowest_ess(run.states, np.eye(3)) >= GOAL_ESS
     assert chains.moves < max(10_100, 4 * GOAL_ESS * time)
@@ -97,7 +97,7 @@ def test_chains_run_on_only_until_they_are_good(time, thinned):
 
 def test_chains_that_never_mix_stop_at_the_bound_and_say_so():
     chains, move_cost = Autoregression(1e9), WORK_BOUND / 1e6
-    run = run_until_good(chains, ChainCost(move_cost, moves_a_draw=2, writing_cost=0), np.eye(3), 10_000)
+    run = run_until_good(chains, ChainCost(move_cost, moves_per_draw=2, writing_cost=0), np.eye(3), 10_000)
     assert "bound on work" in run.warnings[0]
     assert WORK_BOUND / 4 < chains.moves * move_cost <= WORK_BOUND
 

@@ -115,18 +115,21 @@ def test_compiling_is_announced_on_a_terminal_and_loading_is_not(tmp_path):
 
 
 def test_ctrl_c_is_safe_at_any_instant():
+    """The timer only picks the instant. Fits repeat until it fires, so the speed of the machine does not matter."""
     script = """
 import signal, known, probitbench as pb
 from probitbench.methods import blocks
 blocks._BLOCK_NANOSECONDS = 1  # so that nearly all the time goes on entering and leaving kernels
 signal.signal(signal.SIGINT, signal.default_int_handler)
-signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+signal.signal(signal.SIGALRM, lambda *_: (fired.append(True), signal.raise_signal(signal.SIGINT)))
 data, stopped = known.simulated(40, 2), 0
 pb.fit(*data, "px-gibbs", draws=10)
 for step in range(200):
+    fired = []
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.005 + step * 1e-5)
-        pb.fit(*data, "px-gibbs", draws=10**5)
+        while not fired:
+            pb.fit(*data, "px-gibbs", draws=10**5)
     except KeyboardInterrupt:
         stopped += 1
 print(stopped)

@@ -70,7 +70,9 @@ def test_counts_and_offsets_agree_with_quadrature(method, name):
             CASES[name].run(method, 100)
 
 
-@pytest.mark.parametrize("method", RECORDS)
+@pytest.mark.parametrize(
+    "method", [pytest.param(name, marks=pytest.mark.slow) if RECORDS[name].needs else name for name in RECORDS]
+)
 def test_every_method_serves_counts_and_says_whether_it_serves_offsets(method):
     """Roughly, since approximations and outside programs are here too. Ignoring the offset is out by 3 sd."""
     record = RECORDS[method]
@@ -113,7 +115,7 @@ def test_a_billion_trials_are_fitted_by_their_rows_or_refused(method):
     X = np.c_[np.ones(20), np.linspace(-1, 1, 20)]
     truth = np.array([0.3, 1.2])
     y = np.round(5e7 * special.ndtr(X @ truth))
-    draws = 8000 if method == "rwm" else 2000  # its draws are worth less, and too few would set off R-hat
+    draws = 8000 if method == "rwm" else 2000  # its ESS is lower, and too few would set off R-hat
     try:
         result = pb.fit(X, y, method, "weak", draws=draws, seed=1, trials=5e7)
     except pb.NotApplicableError as error:
@@ -216,7 +218,7 @@ def test_few_draws(method, draws):
 
 
 @pytest.mark.parametrize("method", GENERAL)
-def test_collinear_columns_keep_their_prior_in_the_unseen_direction(method):
+def test_collinear_columns_keep_their_prior_in_the_null_space(method):
     X, y = data("weak")
     result = pb.fit(np.c_[X, X[:, 1]], y, method, pb.Gaussian(sd=2), 50_000, seed=1)
     contrast = np.array([0, 1, -1])

@@ -1,4 +1,4 @@
-"""Each device of `hmc` can be switched off. That takes away its gain, and leaves the draws right."""
+"""Each speedup of `hmc` can be switched off. That takes away its gain, and leaves the draws right."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ import probitbench as pb
 from probitbench.kernels.tiles import to_tiles
 from probitbench.methods import registry
 from probitbench.methods.hmc.frame import laplace_frame
-from probitbench.methods.hmc.moves import Devices
+from probitbench.methods.hmc.moves import Speedups
 from probitbench.methods.hmc.warmup import start_from_ep, warm_up
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
@@ -51,7 +51,7 @@ def test_the_frame_and_the_force_change_the_draws_and_the_exact_force_is_no_wors
 def test_warm_up_keeps_to_the_exact_force():
     rng = np.random.default_rng(0)
     start = start_from_ep(prepare(make_problem(*simulated(60, 20), "weak")), rng)
-    rough, exact = warm_up(start, rng, Devices(rough_force=False)).move.forces
+    rough, exact = warm_up(start, rng, Speedups(rough_force=False)).move.forces
     assert rough is None and exact.rows.dtype == np.float64
 
 
@@ -61,7 +61,7 @@ def test_without_pruning_the_force_has_every_row():
     assert tuned["rows_in_force"] < whole["rows_in_force"] == 3000
 
 
-def test_without_coupling_the_draws_are_worth_no_more_than_their_number():
+def test_without_coupling_the_draws_have_an_ess_no_larger_than_their_number():
     """Each of 120 coefficients has a row to itself, so is skew-normal with a known mean."""
 
     def squared_error(velocities):
@@ -76,7 +76,7 @@ def test_a_wrong_word_names_the_right_one():
         CASES["flat"].run("hmc", 64, frame="laplce")
 
 
-def test_the_config_switches_off_each_device_and_then_all():
+def test_the_config_switches_off_each_speedup_and_then_all():
     first, *others = yaml.safe_load((ROOT / "configs/ablation.yaml").read_text(encoding="utf-8"))["methods"]
     given = [entry.get("options") or {key: entry[key] for key in entry.keys() & OFF} for entry in others]
     assert first == "hmc" and [registry.lookup("hmc").checked_options(each) for each in given] == VARIANTS

@@ -32,6 +32,7 @@ def need(name):
         pytest.skip(f"{registry.lookup(name).needs.name} is not installed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "name"),
     [(method, name) for method in DRAWS for name in (FEW_SHAPES if method in ("mams", "nuts") else CASES)],
@@ -41,6 +42,7 @@ def test_quadrature(method, name):
     assert_agrees(method, CASES[name], DRAWS[method])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spector", "spector-gaussian"])
 @pytest.mark.parametrize("method", DRAWS)
 def test_known_answers(method, name):
@@ -50,18 +52,21 @@ def test_known_answers(method, name):
     assert result.ess > 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "draws"), [("mams", 200_000), ("stan", 48_000), ("walnuts", 200_000)])
 def test_a_planted_bias_fails(method, draws):
     need(method)
     assert_planted_bias_fails(method, draws, bias=0.05 if method == "stan" else 0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "replicates"), [("mams", 150), ("stan", 60), ("walnuts", 150)])
 def test_calibration(method, replicates):
     need(method)
     assert_calibrated(method, 11, 2, replicates=replicates, draws=100 if method == "stan" else 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DRAWS)
 def test_a_seed_gives_the_same_draws_and_work_is_counted(method):
     need(method)
@@ -73,6 +78,7 @@ def test_a_seed_gives_the_same_draws_and_work_is_counted(method):
     assert CASES["flat"].run(method, 1, burn_in=0).draws.shape == (1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmcpack", "bayesm", "stan", "mams", "walnuts"])
 def test_one_constant_column(method):
     """rstanarm drops such a column, and MAMS is not defined in one dimension."""
@@ -81,12 +87,14 @@ def test_one_constant_column(method):
     assert_agrees(method, case, DRAWS[method])
 
 
+@pytest.mark.slow
 def test_stan_with_counts_and_a_probability_that_rounds_to_one():
     need("stan")
     X = np.array([[1, 0], [1, 1], [1, 40.0]])
     assert_agrees("stan", Case(X, np.array([5, 25, 3.0]), pb.Gaussian(sd=1), np.array([30, 30, 3.0])), 10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nuts", "walnuts", "mams"])
 def test_rows_on_both_sides_of_the_far_tail(method):
     need(method)
@@ -142,6 +150,7 @@ def test_an_absent_program_says_how_to_install_it(method, remedy, monkeypatch):
         CASES["flat"].run(method, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "draws", "burn_in"),
     [("mams", 256, 8), ("mams", 16_000, 25), ("walnuts", 100, 12), ("walnuts", 4000, 200), ("nuts", 100, 60)],

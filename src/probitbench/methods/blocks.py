@@ -1,4 +1,4 @@
-"""Work cut into short blocks, which gives threads, a progress bar and a prompt Ctrl-C.
+"""Cuts work into short blocks, so that threads can share it, a bar can show progress, and Ctrl-C acts promptly.
 
 Block sizes come from operation counts, in nominal nanoseconds, never from a clock or the number of
 threads. Each block has its own generator, so a seed gives the same draws on any number of threads.
@@ -22,18 +22,26 @@ _BLOCK_VALUES = 2**17
 
 
 def likelihood_cost(rows: int, k: int) -> float:
-    """Nominal nanoseconds for the log-likelihood of one point."""
+    """Return the cost of the log-likelihood at one point, in nominal nanoseconds."""
     return rows * (1.5 + 0.04 * k)
 
 
 def block_size(cost: float, width: int, multiple: int = WIDTH) -> int:
-    """How many items make a block, if each costs `cost` nanoseconds and stores `width` numbers."""
+    """Return how many items make a block, if each costs `cost` nanoseconds and stores `width` numbers."""
     return multiple * max(1, int(min(_BLOCK_NANOSECONDS / cost, _BLOCK_VALUES / width)) // multiple)
+
+
+def slices(total: int, size: int) -> list[slice]:
+    """Return the consecutive slices of this size that cover range(total). The last may be shorter."""
+    return [slice(start, min(total, start + size)) for start in range(0, total, size)]
 
 
 @contextmanager
 def progress(total: int | None, label: str) -> Iterator[Callable[[int], Any]]:
-    """A function that advances a bar, which appears on a terminal after a second. With no total, it counts."""
+    """Yield a function that advances a progress bar.
+
+    The bar appears only on a terminal, after a second. With no total, it shows a count.
+    """
     if sys.stderr is None or not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -62,7 +70,7 @@ def interrupt_deferred() -> Iterator[None]:
 
 @contextmanager
 def mapper(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """`map` on this many threads. Leaving early drops the work that has not begun."""
+    """Yield a `map` that runs on this many threads. Leaving the context early drops the work that has not begun."""
     if threads == 1:
         yield map
         return
@@ -81,16 +89,15 @@ def run_blocks(
     threads: int,
     label: str,
 ) -> list[T]:
-    """`work` on each slice of range(total), with the results in order."""
+    """Call `work` on each slice of range(total), with a generator of its own, and return the results in order."""
     entropy = int(rng.integers(2**63))
 
-    def one(start: int) -> tuple[int, T]:
-        stop = min(total, start + size)
-        return stop - start, work(slice(start, stop), np.random.default_rng([entropy, start]))
+    def one(block: slice) -> tuple[int, T]:
+        return block.stop - block.start, work(block, np.random.default_rng([entropy, block.start]))
 
     results = []
     with progress(total, label) as advance, mapper(threads) as each:
-        for done, result in each(one, range(0, total, size)):
+        for done, result in each(one, slices(total, size)):
             results.append(result)
             advance(done)
     return results

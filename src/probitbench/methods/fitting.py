@@ -1,4 +1,4 @@
-"""`fit`: validate, prepare, run one method, and summarise."""
+"""The function `fit`, which validates the input, runs one method, and summarises what it gives."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -56,15 +56,15 @@ def fit(
     seed : int, numpy.random.Generator or None
         The same seed, or a generator in the same state, gives the same draws.
     trials : int or array of length n, optional
-        The trials of each row. The evidence is that of the single trials, with no binomial coefficient.
+        The trials of each row. The marginal likelihood is that of the single trials, with no binomial coefficient.
     offset : float or array of length n, optional
         A known part of the linear predictor.
     threads : int
         How many cores to use. It changes no draw.
     names : sequence of p strings, optional
-        Of the coefficients. A DataFrame brings its own.
+        The names of the coefficients. A DataFrame brings its own.
     **options
-        Those of the method.
+        The options of the method, as docs/methods.md lists them.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def fit(
 def fit_problem(
     problem: Problem, method: str = "auto", draws: int = 10_000, seed: Seed = None, **options: Any
 ) -> Result:
-    """`fit`, for a `Problem` that is already checked."""
+    """Do what `fit` does, for a `Problem` that is already checked."""
     run = runner(method, {"draws": draws, **options})
     record = registry.lookup(method)
     with one_blas_thread():
@@ -114,7 +114,7 @@ def fit_problem(
 
 
 def _from_longer_run(estimate: Estimate, draws: int, problem: Problem) -> Result:
-    """The whole run is judged, by the usual limits, and `draws` of its draws are returned."""
+    """Run the diagnostics on the whole of a longer run, and return a result with `draws` of its draws."""
     method = str(estimate.picked)
     whole = diagnose(summarise(estimate, method, problem.names), estimate, problem)
     assert whole.ess is not None and whole.draws is not None
@@ -129,7 +129,7 @@ def _from_longer_run(estimate: Estimate, draws: int, problem: Problem) -> Result
 
 
 def runner(method: str, options: Mapping[str, Any]) -> Runner:
-    """All of a fit that is on the clock, with imports and the checking of options already done."""
+    """Return the part of a fit that a benchmark times. Imports and the checking of options are done beforehand."""
     record = registry.lookup(method)
     checked = record.checked_options(options)
 
@@ -154,7 +154,7 @@ def load_here(*methods: str) -> None:
 
 
 def _generator(seed: Seed) -> np.random.Generator:
-    """A new generator, seeded by the output of the given one.
+    """Return a new generator that is seeded by the output of the given one.
 
     Methods spawn streams. NumPy spawns from how a generator was first seeded, not from its state, and one that
     was jumped or keyed has either fresh entropy there or nothing.
@@ -167,7 +167,7 @@ def _generator(seed: Seed) -> np.random.Generator:
 
 
 def one_blas_thread() -> Any:
-    """A context in which BLAS keeps to one thread, so that its sums come in one order."""
+    """Return a context in which BLAS uses one thread, so that it always adds in the same order."""
     return _pools().limit(limits=1)
 
 

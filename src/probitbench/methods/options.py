@@ -41,7 +41,7 @@ class PositiveNumber:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of a few words."""
+    """An option whose value is one of a few words."""
 
     name: str
     help: str
@@ -65,7 +65,7 @@ PATIENCE = PositiveNumber("patience", "nominal seconds past which a rejection sa
 
 
 def burn_in_for(length: int, least: int) -> int:
-    """5% of a chain's length, since a chain that needs to be long also forgets its start slowly."""
+    """Return 5% of a chain's length, or `least`. A chain that needs to be long also forgets its start slowly."""
     return max(least, length // 20)
 
 

@@ -17,7 +17,7 @@ from probitbench.model.problem import Problem
 
 
 class Family(StrEnum):
-    """The folder that holds the method."""
+    """The kind of a method. Each kind has a folder of its name, except that `hmc` has its own and `auto` has none."""
 
     PAPER = "paper"
     EXACT = "exact"
@@ -54,11 +54,11 @@ class Method:
     gives_draws: bool = True
     needs: Requirement | None = None
     picks_among: tuple[str, ...] = ()  # the methods that it may run in its place
-    advice: Callable[[Problem], str] | None = None  # what to add to its first warning; it runs off the clock
+    advice: Callable[[Problem], str] | None = None  # what to add to its first warning; benchmarks do not time it
 
     @property
     def is_approximation(self) -> bool:
-        """Whether its error stays, however long it runs."""
+        """Whether the method's error remains however long it runs."""
         return self.family is Family.APPROXIMATE
 
     def takes(self, option: Option) -> bool:
@@ -73,7 +73,7 @@ class Method:
             raise NotApplicableError(f"{self.name} cannot take an offset. Use method='auto'.")
 
     def checked_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The options that the method uses, each checked. Every method accepts `draws` and `threads`."""
+        """Return the options that the method uses, each checked. Every method accepts `draws` and `threads`."""
         accepted = {option.name: option for option in (DRAWS, THREADS, *self.options)}
         checked = {}
         for name, value in given.items():

@@ -1,4 +1,4 @@
-"""The built-in methods, a line each. A method's file holds its record, and is imported on first use."""
+"""The list of built-in methods. A method's file holds its record, and is imported on first use."""
 
 import importlib
 

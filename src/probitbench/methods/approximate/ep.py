@@ -25,7 +25,7 @@ _LEAST_DAMPING = 0.1
 
 @dataclass(frozen=True)
 class Approximation:
-    """gamma ~ N(mean, root root')."""
+    """The Gaussian that EP fits, gamma ~ N(mean, root root'), and its sites. `root` is triangular."""
 
     mean: Array
     root: Array

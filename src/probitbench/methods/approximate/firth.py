@@ -43,7 +43,7 @@ def firth(posterior: Posterior, rng: np.random.Generator) -> Estimate:
 
 
 def _solve(rows: Array, offset: Array, counts: Array) -> tuple[Array, Array, int]:
-    """gamma, a root of its covariance, and the iterations taken."""
+    """Return the estimate of gamma, a root of its covariance, and the number of iterations."""
     gamma = -(counts * offset) @ rows  # least squares: the rows are orthonormal, and every eta starts near 0
     damping = 1.0
     previous = np.zeros_like(gamma)
@@ -64,7 +64,7 @@ def _solve(rows: Array, offset: Array, counts: Array) -> tuple[Array, Array, int
 
 
 def _leverages(rows: Array, weights: Array) -> tuple[Array, Array]:
-    """A root of the inverse information, and the diagonal of the hat matrix."""
+    """Return a root of the inverse information, and the diagonal of the hat matrix."""
     root = inverse_root(weighted_gram(rows, weights))
     variances = [np.sum((rows[block] @ root) ** 2, axis=1) for block in row_blocks(*rows.shape)]
     return root, weights * np.concatenate(variances)

@@ -1,6 +1,6 @@
-"""Laplace's approximation: a Gaussian at the posterior mode, with the evidence that it implies.
+"""Laplace's approximation: a Gaussian at the posterior mode, with the marginal likelihood that it implies.
 
-O(n p^2) a Newton step. It cannot see skew, so its mean is off in small or nearly separated samples.
+Each Newton step costs O(n p^2). It ignores skew, so its mean is biased in small or nearly separated samples.
 """
 
 import math

@@ -4,7 +4,7 @@ Binary rows go to statsmodels' Probit and counts to its binomial GLM, on orthogo
 rule depends on their units. Two of its failings are covered. It misses quasi-complete separation, so that is
 tested beforehand, as for the flat prior. And it clips probabilities, so that a row far on the wrong side loses
 its influence: its answer is therefore compared with the mode that Newton's method finds, which replaces it
-if they differ. The log-likelihood is concave, so that is where finishing its climb would lead.
+if they differ. The log-likelihood is concave, so that mode is the maximum that statsmodels was approaching.
 """
 
 import warnings
@@ -36,7 +36,7 @@ def mle(posterior: Posterior, rng: np.random.Generator) -> Estimate:
 
 
 def _statsmodels_estimate(posterior: Posterior) -> tuple[Array, int]:
-    """Its gamma, which is NaN if it broke down, and its iterations."""
+    """Return statsmodels' estimate of gamma, which is NaN if it broke down, and its number of iterations."""
     # These are slow to import, and the command line imports every method.
     from statsmodels.discrete.discrete_model import Probit
     from statsmodels.genmod import families

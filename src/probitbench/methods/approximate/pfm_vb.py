@@ -63,7 +63,7 @@ def pfm_vb(posterior: Posterior, rng: np.random.Generator, *, draws: int, thread
 
 
 def _maximise_bound(law: LatentLaw, counts: Array, precision: Array) -> tuple[Array, float, bool]:
-    """The locations a, the bound there less its constant, and whether Newton's method converged."""
+    """Return the best locations a, the bound there less its constant, and whether Newton's method converged."""
     scale = np.sqrt(counts / precision)
 
     def bound(location: Array) -> float:
@@ -91,7 +91,7 @@ def _maximise_bound(law: LatentLaw, counts: Array, precision: Array) -> tuple[Ar
 
 
 def _solve(law: LatentLaw, ridge: Array, vector: Array) -> Array:
-    """(Q + diag(ridge))^-1 vector, roughly, by conjugate gradients. A rough Newton step still climbs."""
+    """Return (Q + diag(ridge))^-1 vector, roughly, by conjugate gradients. A rough Newton step still climbs."""
     shape = (len(vector), len(vector))
     matrix = LinearOperator(shape, lambda x: law.times_precision(x) + ridge * x, dtype=float)
     diagonal = law.diagonal + ridge

@@ -1,1 +1,1 @@
-"""Markov chains."""
+"""Markov chain samplers, and the code that they share."""

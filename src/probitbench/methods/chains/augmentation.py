@@ -6,21 +6,25 @@ import numpy as np
 
 from probitbench.fits.estimate import Estimate
 from probitbench.kernels.sweeps import row_tiles, run_sweeps
-from probitbench.methods.blocks import block_size, interrupt_deferred, mapper, progress
+from probitbench.methods.blocks import block_size, interrupt_deferred, mapper, progress, slices
 from probitbench.model.posterior import Posterior
 
 
 def run_chains(
     posterior: Posterior,
     rng: np.random.Generator,
-    draws: int,
-    burn_in: int,
-    thin: int,
-    chains: int,
-    threads: int,
+    *,
     expand: bool,
+    draws: int,
+    burn_in: int = 200,
+    thin: int = 1,
+    chains: int = 1,
+    threads: int = 1,
 ) -> Estimate:
-    """`draws` in all, rounded up to a multiple of `chains`. Each trial has a latent variable of its own."""
+    """Run Albert-Chib chains, with the scale move of `px-gibbs` if `expand`. Each trial has its own latent variable.
+
+    `draws` is the number from all the chains together, and is rounded up to a multiple of `chains`.
+    """
     n = posterior.problem.total_trials
     p = posterior.problem.p
     k = posterior.k
@@ -45,8 +49,7 @@ def run_chains(
     with progress(sweeps, "sweeps") as report, mapper(min(threads, chains)) as each:
         for total, step, keep in ((burn_in, 1, False), (length, thin, True)):
             size = block_size(sweep_cost * step, p, multiple=1)
-            for start in range(0, total, size):
-                block = slice(start, min(total, start + size))
+            for block in slices(total, size):
                 report(sum(each(partial(advance, block, step, keep), range(chains))))
     return Estimate(
         draws=beta.reshape(-1, p),

@@ -19,7 +19,7 @@ from probitbench.kernels.collapsed import SweepTerms, run_collapsed_sweeps
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.tiles import BLOCK, aligned
 from probitbench.kernels.variates import new_key, standard_normal
-from probitbench.methods.blocks import block_size, mapper, progress
+from probitbench.methods.blocks import block_size, mapper, progress, slices
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
 from probitbench.methods.chains.latent import LatentLaw, latent_law
 from probitbench.methods.options import BURN_IN, DRAWS, THIN, THREADS
@@ -27,7 +27,7 @@ from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
-_DRAWS_A_GROUP = 16_000  # each group of chains burns in for itself, which then adds a tenth to its work
+_DRAWS_PER_GROUP = 16_000  # each group of chains burns in for itself, which then adds a tenth to its work
 _MOST_GROUPS = 16
 
 
@@ -35,7 +35,7 @@ def collapsed_gibbs(
     posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 50, thin: int = 1, threads: int = 1
 ) -> Estimate:
     posterior.problem.check_expandable()
-    groups = min(max(draws // _DRAWS_A_GROUP, 1), _MOST_GROUPS)
+    groups = min(max(draws // _DRAWS_PER_GROUP, 1), _MOST_GROUPS)
     sampler = CollapsedChains(posterior, rng, groups, threads)
     sampler.discard(burn_in)
     gamma = sampler.advance(length_for(draws, groups * WIDTH), thin)
@@ -45,14 +45,14 @@ def collapsed_gibbs(
 
 
 def sweep_cost(posterior: Posterior) -> float:
-    """Nominal nanoseconds for one sweep of one chain."""
+    """Return the cost of one sweep of one chain, in nominal nanoseconds."""
     n, k = posterior.rows.shape
     repeated_trials = posterior.counts[posterior.counts > 1].sum()
     return float(20 + n * (4 + 0.04 * min(n, 2 * k)) + 2.5 * repeated_trials)
 
 
 class CollapsedChains:
-    """Groups of 32 chains, which threads share and which can be run on. `sweeps` counts over all chains."""
+    """Groups of 32 chains, which threads share and which can be continued. `sweeps` counts over all chains."""
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator, groups: int, threads: int) -> None:
         law = latent_law(posterior)
@@ -67,11 +67,11 @@ class CollapsedChains:
         self.sweeps = 0
 
     def discard(self, sweeps: int) -> None:
-        """Burn in."""
+        """Run each chain for this many sweeps of burn-in."""
         self._run(sweeps, 1, None)
 
     def advance(self, length: int, thin: int) -> Array:
-        """The next `length` draws of gamma from each chain, as chains x length x k."""
+        """Return the next `length` draws of gamma from each chain, as chains x length x k."""
         gamma = np.empty((self._chains, length, self._rows.shape[1]))
         self._run(length, thin, gamma)
         return gamma
@@ -80,15 +80,14 @@ class CollapsedChains:
         size = block_size(self._cost * thin, WIDTH * self._terms.matrix.shape[1], multiple=1)
         groups = range(len(self._latent))
         with progress(self._chains * length * thin, "sweeps") as report, mapper(self._threads) as each:
-            for start in range(0, length, size):
-                block = slice(start, min(length, start + size))
+            for block in slices(length, size):
                 seeds = [self._rng.integers(2**63) for _ in groups]
                 list(each(partial(self._run_group, block, thin, gamma), groups, seeds))
-                report(self._chains * (block.stop - start) * thin)
+                report(self._chains * (block.stop - block.start) * thin)
         self.sweeps += self._chains * length * thin
 
     def _run_group(self, block: slice, thin: int, gamma: Array | None, group: int, seed: int) -> None:
-        """Advance the chains that share one set of lanes."""
+        """Advance one group of 32 chains."""
         rng = np.random.default_rng(seed)
         n, k = self._rows.shape
         chains = slice(group * WIDTH, (group + 1) * WIDTH)
@@ -103,7 +102,7 @@ class CollapsedChains:
 
 
 def sweep_terms(law: LatentLaw, counts: Array) -> SweepTerms:
-    """The law, laid out for the kernel."""
+    """Return the distribution of the latent vector, laid out for the kernel."""
     n, k = law.rows.shape
     padding = -n % BLOCK
     if law.dense is None:
@@ -113,18 +112,15 @@ def sweep_terms(law: LatentLaw, counts: Array) -> SweepTerms:
     else:
         matrix = np.pad(law.dense, (0, padding))
         near = np.vstack([matrix[first : first + BLOCK, first : first + BLOCK] for first in range(0, n, BLOCK)])
-    return SweepTerms(
-        law.dense is not None, np.ascontiguousarray(matrix), near, law.times_precision(law.offset), counts
-    )
+    shift = law.times_precision(law.offset)
+    return SweepTerms(law.dense is not None, np.ascontiguousarray(matrix), near, shift, counts)
 
 
 def _start(posterior: Posterior, law: LatentLaw, rng: np.random.Generator) -> Array:
-    """A value of w for each lane: the predictors of a rough draw, folded above zero with noise of w's own size."""
+    """Return a first w for each of 32 chains: the positive part of a rough draw's predictors, with noise added."""
     n, k = posterior.rows.shape
     predictors = posterior.offset[:, None]
-    if (
-        posterior.coordinates.null_space is None
-    ):  # when p > n the mode is costly, and far nearer zero than the draws
+    if posterior.coordinates.null_space is None:  # when p > n the mode is costly, and far nearer zero than the draws
         mode = posterior.mode
         predictors = predictors + posterior.rows @ (mode.point[:, None] + mode.root @ standard_normal(rng, k, WIDTH))
     noise = standard_normal(rng, n, WIDTH) / np.sqrt(law.diagonal)[:, None]

@@ -1,7 +1,7 @@
 """Exact Hamiltonian Monte Carlo for the latent vector (Pakman and Paninski 2014).
 
-Once the coefficients are integrated out, the latent vector w is N(o, I + A A') cut to w > 0, where A is the signed
-design in coordinates that make the prior a standard normal. A path is then a sinusoid that bounces off the walls, and
+Once the coefficients are integrated out, the latent vector w is N(o, I + A A') truncated to w > 0. A is the signed
+design in coordinates that make the prior a standard normal. A path is a sinusoid that bounces off each w_i = 0, and
 nothing is rejected. A bounce costs O(n). A path bounces more often the further the data narrow the prior, so the method
 is at its best with p near or above n.
 """
@@ -23,7 +23,7 @@ from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
 _MOST_TRIALS = 4000  # their covariance then takes 128 MB
-_TIME = 1.2  # of a path. On library problems it gave more strict ESS a second than the customary pi / 2.
+_TIME = 1.2  # the duration of a path. On library problems it gave more strict ESS per second than the customary pi / 2.
 _JITTER = 0.2  # of that time, so that no direction resonates with it
 
 
@@ -65,22 +65,21 @@ class _Chain:
         self._rng = rng
         self._rows = posterior.unmerged(posterior.rows)
         self._offset = posterior.unmerged(posterior.offset)
-        design = np.linalg.solve(posterior.coordinates.prior_root.T, self._rows.T).T
-        self._design = design
-        self._cov = _in_lanes(design @ design.T + np.eye(len(design)))
+        self._design = np.linalg.solve(posterior.coordinates.prior_root.T, self._rows.T).T
+        self._cov = _in_lanes(self._design @ self._design.T + np.eye(len(self._rows)))
         self._mean = _in_lanes(self._offset)
-        self._latent = _in_lanes(np.maximum(self._offset, 0) + np.abs(rng.standard_normal(len(design))))
+        self._latent = _in_lanes(np.maximum(self._offset, 0) + np.abs(rng.standard_normal(len(self._rows))))
 
     def advance(self, most: int) -> Array:
-        """The ends of the next paths, as rows: a block's worth of them, and no more than `most`."""
+        """Follow one block of paths, and no more than `most`. Return their ends, as rows."""
         n, k = self._design.shape
-        bounces_a_path = (self.bounces + n) / (self.paths + 1)
-        cost = bounces_a_path * (30 + 0.2 * n) + n * (5 + 0.04 * k)
+        bounces_per_path = (self.bounces + n) / (self.paths + 1)
+        cost = bounces_per_path * (30 + 0.2 * n) + n * (5 + 0.04 * k)
         size = min(most, self.paths + 1, block_size(cost, n, multiple=1))  # short at first, while the cost is unknown
         velocities = standard_normal(self._rng, size, k) @ self._design.T
         velocities += standard_normal(self._rng, size, n)
         times = _TIME * self._rng.uniform(1 - _JITTER, 1 + _JITTER, size)
-        bounces = run_paths(self._mean, self._cov, self._latent, velocities, times, bounces_a_path / _TIME)
+        bounces = run_paths(self._mean, self._cov, self._latent, velocities, times, bounces_per_path / _TIME)
         if bounces < 0:
             raise NotApplicableError(
                 f"A path of exact-hmc bounced over {MOST_BOUNCES:,} times, since the prior is far wider than the data "
@@ -91,12 +90,12 @@ class _Chain:
         return velocities
 
     def coefficients_given(self, latent: Array) -> Array:
-        """A draw of gamma for each row of `latent`. Its law is N(B'(w - o), I), for the whitened rows B."""
+        """Return a draw of gamma for each row w of `latent`, from N(B'(w - o), I) for the whitened rows B."""
         return (latent - self._offset) @ self._rows + standard_normal(self._rng, len(latent), self._rows.shape[1])
 
 
 def _in_lanes(values: Array) -> Array:
-    """An aligned copy, whose last axis is padded with zeros to whole lanes."""
+    """Return an aligned copy, whose last axis is padded with zeros to a multiple of 32."""
     *leading, n = values.shape
     width = n + -n % WIDTH
     padded: Array = aligned(math.prod(leading) * width).reshape(*leading, width)

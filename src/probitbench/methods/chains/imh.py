@@ -5,8 +5,7 @@ The posterior is log-concave, so a t has the heavier tails and the weights are b
 quickly with p / n and near separation; the chain then sticks for long spells, and Pareto k says so.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from probitbench.methods.approximate.ep import Approximation, propagate
 from probitbench.methods.blocks import block_size, likelihood_cost, mapper, progress
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, THIN, THREADS, check_storage
 from probitbench.methods.record import Family, Method
+from probitbench.methods.student import StudentT
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
@@ -27,28 +27,13 @@ _PILOT = 512
 _EP_TOLERANCE = 0.05  # in sd; a closer fit would not show in the acceptance
 
 
-@dataclass(frozen=True)
-class _Proposal:
-    """gamma = centre + root d, where d is a spherical t with the variance of a standard normal."""
-
-    centre: Array
-    root: Array
-    freedom: int
-
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        """Points gamma, and |d|^2 for each."""
-        d = standard_normal(rng, size, len(self.centre))
-        d *= np.sqrt((self.freedom - 2) / rng.chisquare(self.freedom, size))[:, None]
-        gamma = d @ self.root.T
-        gamma += self.centre
-        return gamma, np.einsum("ij,ij->i", d, d)
-
-    def log_density(self, squares: Array) -> Array:
-        """Of d, where |d|^2 = squares."""
-        half_k = len(self.centre) / 2
-        half_v = self.freedom / 2
-        constant = math.lgamma(half_v + half_k) - math.lgamma(half_v) - half_k * math.log((self.freedom - 2) * math.pi)
-        return constant - (half_v + half_k) * np.log1p(squares / (self.freedom - 2))
+def _draw(proposal: StudentT, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+    """Return draws of gamma from the proposal, and |d|^2 for each."""
+    d = standard_normal(rng, size, len(proposal.centre))
+    d *= np.sqrt((proposal.freedom - 2) / rng.chisquare(proposal.freedom, size))[:, None]
+    gamma = d @ proposal.root.T
+    gamma += proposal.centre
+    return gamma, np.einsum("ij,ij->i", d, d)
 
 
 def imh(
@@ -61,7 +46,7 @@ def imh(
     chains: int = 1,
     threads: int = 1,
 ) -> Estimate:
-    """`draws` in all, rounded up to a multiple of `chains`."""
+    """Run the sampler. `draws` is the number from all the chains together, rounded up to a multiple of `chains`."""
     length = -(-draws // chains)
     steps = burn_in + length * thin
     check_storage(chains * steps, 1)
@@ -69,12 +54,14 @@ def imh(
     proposal, starts, start_weights = _pilot(posterior, fitted, rng, chains)
     beta = np.empty((chains, length, posterior.problem.p))
     log_weights = np.empty((chains, steps))
-    size = block_size(step_cost(posterior), 4 * posterior.k)  # a block holds its points about four times over
+    n, k = posterior.rows.shape
+    step_cost = 80 + k * (5 + 0.08 * k) + likelihood_cost(n, k)  # nominal nanoseconds
+    size = block_size(step_cost, 4 * k)  # a block holds its points about four times over
     blocks = range(0, steps, size)
 
     def propose(first: int, seed: int) -> tuple[Array, Array, np.random.Generator]:
         local = np.random.default_rng(seed)
-        gamma, squares = proposal.draw(local, min(size, steps - first))
+        gamma, squares = _draw(proposal, local, min(size, steps - first))
         return gamma, posterior.log_density(gamma) - proposal.log_density(squares), local
 
     moves = 0
@@ -100,8 +87,8 @@ def imh(
                     log_weight = block_weights[places[-1]]
                 report(len(gamma))
 
-    # The proposals are also an importance sample, which gives the evidence.
-    log_weights = log_weights.ravel() + np.linalg.slogdet(proposal.root)[1]
+    # The proposals are also an importance sample, which gives the marginal likelihood.
+    log_weights = log_weights.ravel()
     log_evidence, error = log_mean(log_weights, normalise(log_weights))
     return Estimate(
         draws=beta.reshape(chains * length, -1),
@@ -119,30 +106,19 @@ def imh(
     )
 
 
-def step_cost(posterior: Posterior) -> float:
-    """Nominal nanoseconds for one proposal and its accept step."""
-    n, k = posterior.rows.shape
-    return 80 + k * (5 + 0.08 * k) + likelihood_cost(n, k)
-
-
 def _pilot(
     posterior: Posterior, fitted: Approximation, rng: np.random.Generator, chains: int
-) -> tuple[_Proposal, Array, Array]:
-    """The t to propose from, judged by its weights' second moment, and each chain's start with its log weight.
+) -> tuple[StudentT, Array, Array]:
+    """Return the t to propose from, chosen by its weights' second moment, and each chain's start and log weight.
 
     The starts are pilot points, resampled by their weights.
     """
-    trial = _Proposal(fitted.mean, fitted.root, int(np.clip(2 * posterior.k, 6, 48)))  # heavy, yet with usable weights
-    gamma, squares = trial.draw(rng, _PILOT)
+    trial = StudentT(fitted.mean, fitted.root, int(np.clip(2 * posterior.k, 6, 48)))  # heavy, yet with usable weights
+    gamma, squares = _draw(trial, rng, _PILOT)
     log_density = posterior.log_density(gamma)
     log_weights = log_density - trial.log_density(squares)
-
-    def log_second_moment(candidate: _Proposal) -> float:
-        terms = log_weights + log_density - candidate.log_density(squares)
-        return float(terms.max() + np.log(np.exp(terms - terms.max()).sum()))
-
     candidates = [replace(trial, freedom=freedom) for freedom in _FREEDOMS]
-    losses = np.array([log_second_moment(candidate) for candidate in candidates])
+    losses = np.array([candidate.log_second_moment(log_weights + log_density, squares) for candidate in candidates])
     best = candidates[np.argmax(losses <= losses.min() + _SAFETY)]
     chosen = rng.choice(_PILOT, chains, p=normalise(log_weights))
     return best, gamma[chosen], log_density[chosen] - best.log_density(squares[chosen])

@@ -1,4 +1,4 @@
-"""From the states of chains that ran in step to draws of beta."""
+"""Turns the states of chains that ran in step, one in each lane of a vector, into draws of beta."""
 
 import numpy as np
 
@@ -11,14 +11,14 @@ SHORTEST_CHAIN = 25  # diagnostics can say little of a shorter one, so a small r
 
 
 def length_for(draws: int, chains: int) -> int:
-    """How many states each of `chains` chains must give for `lane_estimate` to find `draws` among them."""
+    """Return how many states each of `chains` chains must give for `lane_estimate` to find `draws` among them."""
     return -(-draws // _chains_kept(draws, chains))
 
 
 def lane_estimate(
     states: Array, coordinates: Coordinates, draws: int, rng: np.random.Generator, threads: int
 ) -> Estimate:
-    """Exactly `draws` draws, from `states` (chains x length x k) in these coordinates."""
+    """Return exactly `draws` draws of beta, from `states` (chains x length x k) in these coordinates."""
     chains = _chains_kept(draws, len(states))
     length, longer = divmod(draws, chains)
     spacing = len(states) // chains * states.shape[1]
@@ -35,7 +35,7 @@ def lane_estimate(
 
 
 def writing_cost(coordinates: Coordinates) -> float:
-    """Nominal nanoseconds to turn one state into a draw of beta."""
+    """Return the cost of turning one state into a draw of beta, in nominal nanoseconds."""
     p, k = coordinates.basis.shape
     return p * (2 + 0.05 * k) if coordinates.null_space is None else p * (5 + 0.05 * k) + 0.025 * k * k
 

@@ -1,6 +1,6 @@
 """The law of the latent vector once the coefficients are integrated out, for `collapsed-gibbs` and `pfm-vb`.
 
-With the whitened rows B and offsets o, the latent vector w is N(o, Q^-1) cut to w > 0, where Q = I - B B'.
+With the whitened rows B and offsets o, the latent vector w is N(o, Q^-1) truncated to w > 0, where Q = I - B B'.
 Given w, the coefficients gamma are N(B'(w - o), I). A row with a count c enters B and o times sqrt(c), and
 its w_i is sqrt(c) times the mean of its c latent values. So Q has a row for each distinct row of the data.
 """
@@ -19,20 +19,22 @@ _MOST_DENSE_ROWS = 4000  # Q then takes 128 MB, and the QR behind it a few times
 
 @dataclass(frozen=True, eq=False)
 class LatentLaw:
+    """The distribution N(o, Q^-1) of the latent vector, before its truncation."""
+
     rows: Array  # B
     offset: Array  # o
     diagonal: Array  # of Q
     dense: Array | None  # Q itself, unless I - B B' is the cheaper form
 
     def times_precision(self, vector: Array) -> Array:
-        """Q vector."""
+        """Return the product of Q and `vector`."""
         if self.dense is None:
             return vector - self.rows @ (vector @ self.rows)
         return self.dense @ vector
 
 
 def latent_law(posterior: Posterior) -> LatentLaw:
-    """Q in whichever form is cheaper, and as a dense matrix wherever the other form would cancel."""
+    """Return the distribution with Q in its cheaper form, or as a dense matrix if I - B B' would lose its digits."""
     n, k = posterior.rows.shape
     root_counts = np.sqrt(posterior.counts)
     rows = posterior.rows * root_counts[:, None]
@@ -50,7 +52,7 @@ def latent_law(posterior: Posterior) -> LatentLaw:
 
 
 def _precision_by_qr(rows: Array, prior_root: Array) -> Array:
-    """Q as a sum of squares, so that nothing cancels.
+    """Return Q, computed as a sum of squares so that nothing cancels.
 
     B stacked on `prior_root` has orthonormal columns. If C holds the first n rows of their orthogonal
     complement, then B B' + C C' = I.

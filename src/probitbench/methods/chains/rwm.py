@@ -63,7 +63,7 @@ class _Walk:
             self.step_length *= math.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / math.sqrt(1 + done))
 
     def advance(self, length: int, thin: int) -> tuple[Array, float]:
-        """The next `length` states of each chain, as 32 x length x k, and the share of proposals that passed."""
+        """Return the next `length` states of each chain, as 32 x length x k, and the acceptance rate."""
         n, k = self._frame.rows.shape
         states = np.empty((WIDTH, length, k))
         proposals = length * thin * k

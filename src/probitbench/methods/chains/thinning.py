@@ -1,4 +1,4 @@
-"""Thin 32 chains, and run them on with more thinning, until their draws are worth enough. For `auto`."""
+"""Continues the 32 chains of `auto`, with more and more thinning, until their effective sample size is enough."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _MOST_REUSE = 4  # a run that needs more thinning than this may not have forgott
 _MOST_GROWTH = 16  # of the thinning, at once: a very small ESS is a very rough one
 _THINNINGS = np.arange(1, 65)  # among which the most efficient is sought
 _PREDICTORS = 64
-_SUSPECTS = 3
+_SLOWEST_FUNCTIONS = 3
 _SAMPLED_STATES = 4  # of each chain: enough to rank variances
 
 
@@ -30,13 +30,13 @@ class ChainCost:
     """What a chain is expected to cost, in nominal nanoseconds."""
 
     move_cost: float
-    moves_a_draw: float  # the autocorrelation time of its slowest function
+    moves_per_draw: float  # the autocorrelation time of its slowest function
     writing_cost: float  # of a draw that is kept
     gain: float = 1.0  # in effective draws, from errors that cancel between the chains
 
     def _costs(self) -> Array:
-        """Of an effective draw, for each thinning, if the autocorrelation falls geometrically."""
-        typical = max(self.moves_a_draw / SLOWEST_OVER_TYPICAL, 1)
+        """Return the cost of an effective draw for each thinning, if the autocorrelation falls geometrically."""
+        typical = max(self.moves_per_draw / SLOWEST_OVER_TYPICAL, 1)
         correlation = (typical - 1) / (typical + 1)
         thinned = correlation**_THINNINGS
         return (_THINNINGS * self.move_cost + self.writing_cost) * (1 + thinned) / (1 - thinned)
@@ -52,21 +52,25 @@ class ChainCost:
 
 @dataclass(frozen=True)
 class ThinnedRun:
+    """The states that were kept, the last thinning, and a warning if the ESS fell short of its goal."""
+
     states: Array
     thin: int
     warnings: tuple[str, ...]
 
 
-def run_until_good(advance: Callable[[int, int], Array], pace: ChainCost, functions: Array, draws: int) -> ThinnedRun:
-    """`advance(length, thin)` gives the next states, as chains x length x k.
+def run_until_good(advance: Callable[[int, int], Array], costs: ChainCost, functions: Array, draws: int) -> ThinnedRun:
+    """Run the chains until the ESS of `functions` reaches its goal, or the work reaches its bound.
+
+    `advance(length, thin)` gives the next states, as chains x length x k.
 
     A run that falls a little short is thinned and continued. One that falls far short becomes burn-in.
     """
     length = max(length_for(draws, WIDTH), SHORTEST_CHAIN)
     size = WIDTH * length
     goal = min(GOAL_ESS, GOAL_SHARE * size)
-    thin_left = max(1.0, WORK_BOUND / (size * pace.move_cost))  # the bound, in unthinned runs
-    thin = min(max(pace.best_thin, math.ceil(pace.moves_a_draw * goal / size)), int(thin_left))
+    thin_left = max(1.0, WORK_BOUND / (size * costs.move_cost))  # the bound, in unthinned runs
+    thin = min(max(costs.best_thin, math.ceil(costs.moves_per_draw * goal / size)), int(thin_left))
     states = advance(length, thin)
     thin_left -= thin
     while (ess := slowest_ess(states, functions)) < goal:
@@ -86,8 +90,12 @@ def run_until_good(advance: Callable[[int, int], Array], pace: ChainCost, functi
     return ThinnedRun(states, thin, (shortfall,))
 
 
-def watched_functions(posterior: Posterior) -> Array:
-    """Linear functions of gamma, as rows: some predictors, and the coefficients unless prior noise dilutes them."""
+def monitored_functions(posterior: Posterior) -> Array:
+    """Return, as rows, the linear functions of gamma whose ESS is monitored.
+
+    They are some linear predictors, and also the coefficients unless independent noise in the null space hides their
+    autocorrelation.
+    """
     predictors = posterior.rows[:: -(-len(posterior.rows) // _PREDICTORS)]
     if posterior.coordinates.null_space is None:
         predictors = np.vstack([predictors, posterior.coordinates.basis])
@@ -96,17 +104,17 @@ def watched_functions(posterior: Posterior) -> Array:
 
 
 def slowest_ess(states: Array, functions: Array) -> float:
-    """The smallest ESS of the squared radius, and of the means and spreads of the functions that look slowest."""
+    """Return the least ESS among the squared radius, and the means and spreads of the functions that look slowest."""
     _, length, k = states.shape
     chain_means = np.full(length, 1 / length) @ states
     centre = chain_means.mean(axis=0)
     sample = states[:, :: -(-length // _SAMPLED_STATES)].reshape(-1, k)
     with np.errstate(invalid="ignore", divide="ignore"):
         between = np.var(chain_means @ functions.T, axis=0) / np.var(sample @ functions.T, axis=0)
-    suspects = functions[np.argsort(between)[-_SUSPECTS:]]
-    columns = np.ascontiguousarray(np.vstack([suspects, centre]).T)  # BLAS is twice as quick with this layout
+    slowest = functions[np.argsort(between)[-_SLOWEST_FUNCTIONS:]]
+    columns = np.ascontiguousarray(np.vstack([slowest, centre]).T)  # BLAS is twice as quick with this layout
     projections = np.moveaxis(states @ columns, 2, 0)
-    linear = projections[:-1] - (suspects @ centre)[:, None, None]
+    linear = projections[:-1] - (slowest @ centre)[:, None, None]
     radius = np.vecdot(states, states) - 2 * projections[-1]
     traces = np.concatenate([linear, np.abs(linear), radius[None]])
     sizes = mixing.effective_size(mixing.split(traces))

@@ -25,8 +25,8 @@ from probitbench.model.posterior import Posterior
 _SHELLS = 512  # in each round: so thin that a flat top on each wastes about 1% of the proposals
 _TAIL_SHARE = 0.01  # of the envelope's mass. The tail has no squeeze, and its bound is loose.
 _ROUNDS = 8
-_REACH_A_ROUND = 8  # the factor by which a round extends the last knot
-_KNOTS_A_ROUND = 12
+_REACH_PER_ROUND = 8  # the factor by which a round extends the last knot
+_KNOTS_PER_ROUND = 12
 _SMALLEST_STEP = 1e-2  # k_i falls in t, so a smaller t may be rounded up, clear of the cancellation
 _MOST_COLUMNS_FOR_CUBIC = 64  # T has p^3 entries, which must stay in cache
 _EIGENVALUE_ERROR = 1e-12  # relative to the largest eigenvalue
@@ -34,6 +34,8 @@ _TINY = 1e-300  # keeps a logarithm or a quotient finite
 
 
 class Envelope(NamedTuple):
+    """The proposal distribution of `radial`, with its total mass and the cost of building it."""
+
     shells: Shells
     log_mass: float  # of h(r), integrated over the radius
     passes: int  # over the data, to build it
@@ -41,7 +43,10 @@ class Envelope(NamedTuple):
 
 @dataclass(frozen=True)
 class _Expansion:
-    """f to third order at the computed mode, and how far rounding and the leftover gradient g can move f."""
+    """The expansion of f to third order at the computed mode, and bounds on its errors.
+
+    The errors come from rounding, and from the gradient g that is left at that mode.
+    """
 
     cubic: Array  # as `Shells.cubic`
     tau: float  # of (3): it bounds |T[d, d, d]| on the unit sphere. Infinite where T is not used.
@@ -51,7 +56,7 @@ class _Expansion:
 
 
 class _BallBounds(NamedTuple):
-    """Each entry holds for r up to its knot."""
+    """The constants of (1) and (2). Each entry holds for radii r up to its knot."""
 
     knots: Array
     lo: Array  # of (1)
@@ -60,7 +65,7 @@ class _BallBounds(NamedTuple):
 
 
 class _ShellBounds(NamedTuple):
-    """As the fields of `Shells` with these names. Each array ends with the tail's entry."""
+    """The fields of `Shells` that have these names. Each array ends with the tail's entry."""
 
     log_height: Array
     tail_rate: float
@@ -69,7 +74,7 @@ class _ShellBounds(NamedTuple):
 
 
 def whitened_potential(posterior: Posterior) -> Potential:
-    """f in the coordinates d of gamma = mode + M d."""
+    """Return f in the coordinates d of gamma = mode + M d."""
     mode = posterior.mode
     prior_root = posterior.coordinates.prior_root @ mode.root
     predictors = posterior.offset + posterior.rows @ mode.point
@@ -84,7 +89,7 @@ def whitened_potential(posterior: Posterior) -> Potential:
 
 
 def looseness(potential: Potential) -> float:
-    """A forecast of how loose the envelope would be, at a twentieth of its cost.
+    """Forecast how loose the envelope would be, at a twentieth of the cost of building it.
 
     It is the log of the mass of the Gaussian that (1) alone allows at a typical radius, over that of Laplace's.
     """
@@ -96,7 +101,7 @@ def looseness(potential: Potential) -> float:
 
 
 def build_shells(potential: Potential) -> Envelope:
-    """Raises HopelessError if the posterior is still too flat after the last round, 8^7 times as far out."""
+    """Build the envelope. Raise HopelessError if the posterior is still too flat 8^7 times as far out as at first."""
     n, k = potential.rows.shape
     expansion = _expand(potential)
     balls = _ball_bounds(potential, _first_knots(n, k))
@@ -111,14 +116,14 @@ def build_shells(potential: Potential) -> Envelope:
                 shells = Shells(edges=edges, keep=keep, alias=alias, cubic=expansion.cubic, **bounds._asdict())
                 return Envelope(shells, float(log_masses.max() + np.log(masses.sum())), len(balls.knots) + 2)
         last = balls.knots[-1]
-        edges = np.r_[edges, last * np.geomspace(1, _REACH_A_ROUND, _SHELLS + 1)[1:]]
-        further = _ball_bounds(potential, last * np.geomspace(1, _REACH_A_ROUND, _KNOTS_A_ROUND + 1)[1:])
+        edges = np.r_[edges, last * np.geomspace(1, _REACH_PER_ROUND, _SHELLS + 1)[1:]]
+        further = _ball_bounds(potential, last * np.geomspace(1, _REACH_PER_ROUND, _KNOTS_PER_ROUND + 1)[1:])
         balls = _BallBounds(*(np.concatenate(pair) for pair in zip(balls, further, strict=True)))
     raise HopelessError("radial found no usable envelope here. Use method='auto'.")
 
 
 def _first_knots(n: int, k: int) -> Array:
-    """They span the radii that hold a Gaussian's mass, about sqrt(k), with room for a heavier tail.
+    """Return knots that span the radii of a Gaussian's mass, about sqrt(k), with room for a heavier tail.
 
     Each knot costs a pass over the rows, and the more rows, the less the bounds vary with the radius. So their
     number falls from 24, up to about 300 rows, to 3 past 10,000. It affects speed, never exactness.
@@ -128,18 +133,18 @@ def _first_knots(n: int, k: int) -> Array:
 
 
 def _uses_cubic(n: int, k: int) -> bool:
-    """Whether T[d, d, d], of k^3 / 6 terms, costs well under the n k of f itself."""
+    """Return whether T[d, d, d], of k^3 / 6 terms, costs well under the n k of f itself."""
     return k <= _MOST_COLUMNS_FOR_CUBIC and k * k <= 2 * n
 
 
 def _prior_precision(potential: Potential) -> Array:
-    """P, as a new k x k array."""
+    """Return the prior's precision P, as a new k x k array."""
     k = potential.rows.shape[1]
     return potential.prior_precision.copy() if potential.prior_precision.size else np.zeros((k, k))
 
 
 def _expand(potential: Potential) -> _Expansion:
-    """The gradient and Hessian should be 0 and I. They are computed again here, to bound how far they are not."""
+    """Expand f at the mode. Its gradient and Hessian should be 0 and I, and are computed to bound the difference."""
     n, k = potential.rows.shape
     gradient = potential.prior_gradient.copy()
     hessian = _prior_precision(potential)
@@ -169,14 +174,14 @@ def _expand(potential: Potential) -> _Expansion:
 
 
 def _monomial_coefficients(tensor: Array) -> Array:
-    """Those of d_a d_b d_c, for a <= b <= c, in T[d, d, d] / 6."""
+    """Return the coefficients of d_a d_b d_c, for a <= b <= c, in T[d, d, d] / 6."""
     a, b, c = np.indices(tensor.shape)
     orderings = np.array([1, 3, 6])[(a < b).astype(int) + (b < c)]
     return (tensor * orderings / 6)[(a <= b) & (b <= c)]
 
 
 def _unfolded_norm(tensor: Array) -> float:
-    """The largest singular value of T as a k x k^2 matrix."""
+    """Return the largest singular value of T as a k x k^2 matrix."""
     if not tensor.size:
         return np.inf
     unfolded = tensor.reshape(len(tensor), -1)
@@ -184,7 +189,7 @@ def _unfolded_norm(tensor: Array) -> float:
 
 
 def _ball_bounds(potential: Potential, knots: Array) -> _BallBounds:
-    """lo, q- and q+ are extreme eigenvalues of sums of weight_i u_i u_i'. One product forms all those sums."""
+    """Return lo, q- and q+ at each knot. They are extreme eigenvalues of sums of weight_i u_i u_i'."""
     n, k = potential.rows.shape
     with_quartic = _uses_cubic(n, k)
     kinds = 3 if with_quartic else 1
@@ -210,7 +215,7 @@ def _ball_bounds(potential: Potential, knots: Array) -> _BallBounds:
 
 
 def _mean_curvature(e: Array, t: Array) -> Array:
-    """A lower bound on k_i(t) = 2 D_i(t) / t^2, where D_i is the gap between -log Phi and its tangent at e_i."""
+    """Return a lower bound on k_i(t) = 2 D_i(t) / t^2, for the gap D_i between -log Phi and its tangent at e_i."""
     t = np.maximum(t, _SMALLEST_STEP)
     height = log_phi(e)
     rise = hazard(e) * t
@@ -220,7 +225,7 @@ def _mean_curvature(e: Array, t: Array) -> Array:
 
 
 def _shell_bounds(k: int, expansion: _Expansion, balls: _BallBounds, edges: Array) -> _ShellBounds:
-    """For the shells between `edges`, which start at 0, and for the tail beyond them."""
+    """Return the envelope and the squeeze on the shells between `edges`, which start at 0, and on the tail beyond."""
     inner = edges[:-1]
     r = edges[1:]
     knot = np.minimum(np.searchsorted(balls.knots, r), len(balls.knots) - 1)

@@ -1,16 +1,14 @@
 """Exact independent draws, by rejection under an envelope that depends on the radius alone.
 
-Ours, not the paper's: its polar coordinates, moved from the n latent variables to the p
-coefficients (docs/radial.md). Set-up is O(n p^3). A proposal costs O(p^3) when a Taylor squeeze
-settles it, and O(n p) otherwise. Fails, and says so, when p is large for n.
+This method is not the paper's. It moves the paper's polar coordinates from the n latent variables to the p coefficients
+(docs/radial.md). Set-up costs O(n p^3). A proposal costs O(p^3) when a squeeze, a pair of cheap bounds from a Taylor
+series, settles it, and O(n p) otherwise. The method fails, and says so, when p is large for n.
 """
 
 import math
-
-import numpy as np
+from functools import partial
 
 from probitbench.errors import HopelessError
-from probitbench.fits.estimate import Estimate
 from probitbench.kernels.shells import draw_from_shells
 from probitbench.methods.blocks import likelihood_cost
 from probitbench.methods.exact.envelope import build_shells, looseness, whitened_potential
@@ -24,14 +22,8 @@ _MOST_COLUMNS = 200  # the set-up alone would take long, and no n that fits in m
 _LEAST_LOG_ACCEPTANCE = -25.0  # one proposal in 1e11: not worth a pilot
 
 
-def radial(
-    posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1, patience: float = 120.0
-) -> Estimate:
-    return sample_patiently(radial_sampler(posterior), posterior, rng, draws, threads, patience)
-
-
 def radial_sampler(posterior: Posterior, most_looseness: float | None = None) -> Sampler:
-    """With `most_looseness`, it declines before it builds an envelope that is forecast to be looser."""
+    """Build the sampler. It declines early if its envelope is forecast to be looser than `most_looseness`."""
     n, k = posterior.rows.shape
     advice = "Use method='auto', which picks a method that works."
     if k > _MOST_COLUMNS:
@@ -50,9 +42,9 @@ def radial_sampler(posterior: Posterior, most_looseness: float | None = None) ->
     proposal_cost = 12 + 2 * k + 0.05 * len(envelope.shells.cubic)  # nominal nanoseconds
 
     def fill(key: int, out: Array, most: int) -> RejectionCounts:
-        accepted, proposed, evaluated, broken = draw_from_shells(potential, envelope.shells, key, out, most)
+        accepted, proposed, evaluated, violations = draw_from_shells(potential, envelope.shells, key, out, most)
         cost = proposed * proposal_cost + evaluated * likelihood_cost(n, k)
-        return RejectionCounts(accepted, proposed, cost, passes=evaluated, broken=broken)
+        return RejectionCounts(accepted, proposed, cost, passes=evaluated, violations=violations)
 
     return Sampler(
         name="radial",
@@ -68,6 +60,6 @@ METHOD = Method(
     name="radial",
     label="Radial rejection",
     family=Family.EXACT,
-    function=radial,
+    function=partial(sample_patiently, radial_sampler),
     options=(DRAWS, THREADS, PATIENCE),
 )

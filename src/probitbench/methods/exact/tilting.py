@@ -11,10 +11,11 @@ Bound each log Phi by its tangent at any point e*, of slope lambda, and set mu =
 cancels. So the bound holds wherever the optimiser stops, and minimising it over e* is the minimax tilt.
 """
 
+from functools import partial
+
 import numpy as np
 
 from probitbench.errors import HopelessError
-from probitbench.fits.estimate import Estimate
 from probitbench.kernels.orthant import Tilt, draw_from_orthant, ordered_cholesky
 from probitbench.kernels.special import LOG_PHI_ERROR, log_phi
 from probitbench.kernels.variates import standard_normal
@@ -28,12 +29,6 @@ from probitbench.model.posterior import Posterior
 MOST_ROWS = 1500  # one for each trial; the cubic set-up takes seconds there
 _LARGEST_VARIANCE = 1e10  # beyond it the identity in I + A Q A' keeps too few digits
 _MOST_STEPS = 60  # of Newton's method; stopping early costs acceptance, never exactness
-
-
-def tilting(
-    posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1, patience: float = 120.0
-) -> Estimate:
-    return sample_patiently(tilting_sampler(posterior), posterior, rng, draws, threads, patience)
 
 
 def tilting_sampler(posterior: Posterior) -> Sampler:
@@ -52,10 +47,8 @@ def tilting_sampler(posterior: Posterior) -> Sampler:
     projected_offset = offset @ rows
 
     def fill(key: int, out: Array, most: int) -> RejectionCounts:
-        accepted, proposed, coordinates, broken = draw_from_orthant(tilt, key, out, most)
-        return RejectionCounts(
-            accepted, proposed, cost=coordinates * (7 + 0.02 * n), passes=coordinates / n, broken=broken
-        )
+        accepted, proposed, drawn, violations = draw_from_orthant(tilt, key, out, most)
+        return RejectionCounts(accepted, proposed, cost=drawn * (7 + 0.02 * n), passes=drawn / n, violations=violations)
 
     def to_gamma(latent: Array, rng: np.random.Generator) -> Array:
         return latent @ scaled_rows - projected_offset + standard_normal(rng, len(latent), posterior.k)
@@ -64,7 +57,7 @@ def tilting_sampler(posterior: Posterior) -> Sampler:
 
 
 def _latent_covariance(rows: Array, precision: Array) -> Array:
-    """I + A Q A'."""
+    """Return I + A Q A', the covariance of the latent vector."""
     values, vectors = np.linalg.eigh(precision)
     if values[0] * _LARGEST_VARIANCE < 1:
         raise HopelessError(
@@ -76,7 +69,7 @@ def _latent_covariance(rows: Array, precision: Array) -> Array:
 
 
 def _minimax_tilt(unit: Array, centre: Array) -> tuple[Tilt, float, int]:
-    """Minimise the bound on the log weight, by damped Newton steps in e*. Also gives the bound, and the steps."""
+    """Minimise the bound on the log weight by damped Newton steps in e*. Return the tilt, bound and step count."""
     identity = np.eye(len(centre))
     coupling = unit @ unit.T - identity
 
@@ -112,7 +105,7 @@ METHOD = Method(
     name="tilting",
     label="Minimax tilting",
     family=Family.EXACT,
-    function=tilting,
+    function=partial(sample_patiently, tilting_sampler),
     citations=("botev2017", "durante2019"),
     options=(DRAWS, THREADS, PATIENCE),
     priors=("gaussian",),

@@ -1,11 +1,12 @@
-"""Coordinates d in which the posterior is nearly standard normal, and their packing for the kernels.
+"""The frame of `hmc`: coordinates d in which the posterior is nearly standard normal.
 
 With u = rows d, the log posterior is -|d|^2 / 2 + r(d), where, up to a constant,
 
     r(d) = sum_i counts_i log Phi(offset_i + u_i) + tau_i u_i^2 / 2 - nu_i u_i.
 
-Each term is a row's exact factor over its EP site. Stretching the coordinates keeps this form: it adds
-a row with a count of zero for each direction. The force uses the form; the accept step only after a check.
+Each term is the log of a row's exact factor over its site, the Gaussian factor that EP puts in its place. The force is
+the gradient of r. Stretching the coordinates keeps this form, by adding a row with a count of zero for each direction.
+The force always uses this form, and the accept step uses it only after a check.
 """
 
 import math
@@ -19,7 +20,6 @@ from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.residual import Density, pack_density, pack_density_by_sites, write_residual
 from probitbench.kernels.special import log_phi
 from probitbench.kernels.tiles import aligned
-from probitbench.methods.approximate.ep import Approximation
 from probitbench.methods.hmc.walls import soften
 from probitbench.model.arrays import Array, qr_triangle
 from probitbench.model.coordinates import Coordinates
@@ -40,7 +40,7 @@ SITE_ERROR = 1e-11  # in the log density
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """gamma = centre + root d."""
+    """The coordinates d of gamma = centre + root d, with the terms of r in those coordinates."""
 
     posterior: Posterior
     centre: Array
@@ -58,11 +58,12 @@ class Frame:
 
     @cached_property
     def lengths(self) -> Array:
-        """Of the rows: the sd of each linear predictor when d is standard normal."""
+        """The length of each row, which is the sd of its linear predictor when d is standard normal."""
         return np.sqrt(np.einsum("ij,ij->i", self.rows, self.rows))
 
     @cached_property
     def density(self) -> Density:
+        """The terms of r, arranged for the kernel of the accept step."""
         prior_root = self.posterior.coordinates.prior_root
         prior_root = prior_root[prior_root.any(axis=1)]
         if len(prior_root) * self.k > _SITE_COST * len(self.rows) and (sites := self._checked_sites()) is not None:
@@ -73,7 +74,7 @@ class Frame:
         return pack_density(self.rows, self.offset, self.counts, prior[:, 1:], prior[:, 0])
 
     def _checked_sites(self) -> Array | None:
-        """The sites' quadratics, if they add up to the log prior + |d|^2 / 2. Only rounding keeps them from it."""
+        """Return the sites' quadratics, or None if rounding keeps their sum from the log prior + |d|^2 / 2."""
         d = np.random.default_rng(0).standard_normal((_PROBES, self.k))  # two quadratics agree there only if equal
         prior_root = self.posterior.coordinates.prior_root
         at_centre = prior_root @ self.centre
@@ -87,19 +88,19 @@ class Frame:
 
     @property
     def log_scale(self) -> float:
-        """The evidence is exp(log_scale) times the mean of exp(r) under the standard normal."""
+        """The log of the marginal likelihood, less the log of the mean of exp(r) under the standard normal."""
         log_volume = np.linalg.slogdet(self.root)[1] + self.k / 2 * math.log(2 * math.pi)
         return float(log_volume + self.posterior.coordinates.log_prior_peak)
 
     @property
     def coordinates(self) -> Coordinates:
-        """From d straight to beta, which saves a product for each draw."""
+        """The map from d straight to beta, which saves a matrix product for each draw."""
         own = self.posterior.coordinates
         null_space = own.null_space and replace(own.null_space, to_seen=own.null_space.to_seen @ self.root)
         return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, null_space=null_space)
 
     def residuals(self, tiles: Array) -> Array:
-        """r at each point, as tiles x 32."""
+        """Return r at each point, as tiles x 32."""
         values = np.empty((len(tiles), WIDTH))
         scratch = aligned(CHUNK * WIDTH)
         for tile, out in zip(tiles, values, strict=True):
@@ -107,7 +108,7 @@ class Frame:
         return values
 
     def force_terms(self, active: Array, step: float, temperature: float) -> tuple[Array, ...]:
-        """The arguments of `pack_force` for the `active` rows, softened where they are too steep for the step."""
+        """Return the arguments of `pack_force` for the `active` rows, softened where too steep for the step."""
         lengths = self.lengths[active]
         tau = self.tau[active]
         nu = self.nu[active]
@@ -125,20 +126,23 @@ class Frame:
         return np.vstack([rows, axes.T]), *padded_walls, *sites
 
     def terms(self, chosen: Array, u: Array) -> Array:
-        """The terms of r that belong to the chosen rows, at each column of `u`."""
+        """Return the terms of r that belong to the chosen rows, at each column of `u`."""
         exact = self.counts[chosen, None] * log_phi(self.offset[chosen, None] + u)
         return exact + u * (u * (self.tau[chosen, None] / 2) - self.nu[chosen, None])
 
     def triangular(self, active: Array) -> tuple["Frame", Array]:
-        """The frame turned so that the `active` rows are zero above the diagonal, and the turn: d becomes d turn."""
+        """Return the frame rotated so that the `active` rows are zero above the diagonal, and the rotation.
+
+        A point d of this frame is d @ rotation in the new one.
+        """
         leading = active[: self.k]
-        turn, triangle = np.linalg.qr(self.rows[leading].T, mode="complete")
-        rows = self.rows @ turn
+        rotation, triangle = np.linalg.qr(self.rows[leading].T, mode="complete")
+        rows = self.rows @ rotation
         rows[leading] = triangle.T
-        return replace(self, root=self.root @ turn, rows=rows, is_triangular=True), turn
+        return replace(self, root=self.root @ rotation, rows=rows, is_triangular=True), rotation
 
     def stretched(self, directions: Array, means: Array, sds: Array) -> "Frame":
-        """The frame in which these orthonormal rows, now of these means and sds, are standardised."""
+        """Return the frame that standardises these orthonormal directions, which now have these means and sds."""
         shift = means @ directions
         moved = self.rows @ shift
 
@@ -157,24 +161,15 @@ class Frame:
         )
 
 
-def ep_frame(posterior: Posterior, fitted: Approximation) -> Frame:
-    return Frame(
-        posterior=posterior,
-        centre=fitted.mean,
-        root=fitted.root,
-        rows=posterior.rows @ fitted.root,
-        offset=posterior.offset + posterior.rows @ fitted.mean,
-        counts=posterior.counts,
-        tau=posterior.counts * fitted.tau,
-        nu=posterior.counts * fitted.nu,
-    )
+def gaussian_frame(posterior: Posterior, centre: Array, root: Array, tau: Array, nu: Array) -> Frame:
+    """Return the frame of N(centre, root root'). `tau` and `nu` give the site of one trial of each row."""
+    counts = posterior.counts
+    offset = posterior.offset + posterior.rows @ centre
+    return Frame(posterior, centre, root, posterior.rows @ root, offset, counts, counts * tau, counts * nu)
 
 
 def laplace_frame(posterior: Posterior) -> Frame:
-    """The frame of Laplace's Gaussian, in which a row's site is its Taylor series at the mode."""
+    """Return the frame of Laplace's Gaussian, in which a row's site is its Taylor series at the mode."""
     mode = posterior.mode
-    counts = posterior.counts
-    offset = posterior.offset + posterior.rows @ mode.point
-    hazard, curvature, _ = derivatives(offset)
-    rows = posterior.rows @ mode.root
-    return Frame(posterior, mode.point, mode.root, rows, offset, counts, tau=counts * curvature, nu=counts * hazard)
+    hazard, curvature, _ = derivatives(posterior.offset + posterior.rows @ mode.point)
+    return gaussian_frame(posterior, mode.point, mode.root, tau=curvature, nu=hazard)

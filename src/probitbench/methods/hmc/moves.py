@@ -21,23 +21,24 @@ from probitbench.model.posterior import Posterior
 
 _QUARTER_TURN = math.pi / 2  # gives an independent draw from a standard normal
 _JITTER = 0.1  # so that no direction resonates with the angle or the step
-# A chain may stick where the posterior is stiffer than the step allows, or where the force is wrong.
-_FINE_SHARE = 0.05  # of moves take over twice the steps, which frees it from the first
-_SHORT_SHARE = 0.025  # of moves follow an extra one through a quarter of the angle, which frees it from both
+# A chain may stick where the posterior is steeper than the step allows, or where the force is wrong. Fine moves take
+# over twice the steps, which cures the first. Short moves are extra ones through a small angle, which cure both.
+_FINE_SHARE = 0.05
+_SHORT_SHARE = 0.025
 _SHORT_FACTOR = 0.25
-_EXACT_FORCE_COST = 4  # of a row, in rows of the rough force
+_EXACT_FORCE_COST = 4  # as a multiple of the cost of the rough force
 
 
 @dataclass(frozen=True)
-class Devices:
-    """Which of its devices for speed the sampler uses. An ablation switches them off; none bears on exactness."""
+class Speedups:
+    """Which of its three speedups the sampler uses. An ablation turns them off, and none affects exactness."""
 
-    rough_force: bool = True
-    pruning: bool = True
-    coupling: bool = True
+    rough_force: bool = True  # the gradient is computed in low precision
+    pruning: bool = True  # the gradient leaves out the rows that matter least
+    coupling: bool = True  # the chains' velocities are spread evenly, so that their errors partly cancel
 
 
-ALL_DEVICES = Devices()
+ALL_SPEEDUPS = Speedups()
 
 
 class Chains(NamedTuple):
@@ -51,13 +52,15 @@ class Chains(NamedTuple):
 
 
 class Trace(NamedTuple):
+    """The states that a run of moves kept."""
+
     points: Array  # 32 x kept x k
     residuals: Array  # 32 x kept
     acceptance: float  # the mean chance of acceptance, among the usual moves
 
 
 class _Plan(NamedTuple):
-    """An entry for each move."""
+    """The random settings of a run of moves. Each array has an entry for each move."""
 
     angles: Array
     steps: Array
@@ -71,7 +74,7 @@ def start_chains(frame: Frame, points: Array) -> Chains:
 
 
 def independent_velocities(rng: np.random.Generator, groups: int, moves: int, k: int) -> Array:
-    """Standard normals in the layout of `write_velocities`: groups x moves x k x 32."""
+    """Return standard normals in the layout of `write_velocities`: groups x moves x k x 32."""
     return standard_normal(rng, groups * moves * k, WIDTH).reshape(groups, moves, k, WIDTH)
 
 
@@ -79,48 +82,54 @@ def _mean_steps(steps: Any) -> Any:
     return steps + _FINE_SHARE * (steps + 1)
 
 
-def move_cost(posterior: Posterior, steps: Any, active: Any, devices: Devices = ALL_DEVICES) -> Any:
-    """Nominal nanoseconds for a move of one chain, with this many steps and active rows. Either may be an array."""
+def move_cost(posterior: Posterior, steps: Any, active: Any, speedups: Speedups = ALL_SPEEDUPS) -> Any:
+    """Return the nominal nanoseconds of one chain's move. `steps` and `active`, a number of rows, may be arrays."""
     n, k = posterior.rows.shape
     triangle = np.minimum(active, k)  # whose upper half is skipped
     force = 0.6 * active + 0.02 * (active * k - triangle * (k - triangle / 2))
-    step = force * (1 if devices.rough_force else _EXACT_FORCE_COST) + 0.45 * k + 5
+    step = force * (1 if speedups.rough_force else _EXACT_FORCE_COST) + 0.45 * k + 5
     return _mean_steps(steps) * step + likelihood_cost(n, k) + 7 * k + 150
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """A rotation through about a quarter turn, with `steps` kicks on the way, and then an accept step."""
+    """One transition: a rotation through about a quarter turn, with `steps` kicks on the way, and an accept step.
+
+    The rotation follows the Gaussian part of the posterior exactly. A kick adds the force of the rest to the velocity.
+    """
 
     frame: Frame
     steps: int
     active: Array  # the rows of the frame that the force takes in
     temperature: float = 1.0
-    devices: Devices = ALL_DEVICES
+    speedups: Speedups = ALL_SPEEDUPS
 
     @cached_property
     def forces(self) -> tuple[Force | None, ExactForce | None]:
         """The rough force and the exact one. The one that is not in use is None."""
         terms = self.frame.force_terms(self.active, _QUARTER_TURN / self.steps, self.temperature)
-        return (pack_force(*terms), None) if self.devices.rough_force else (None, pack_exact_force(*terms))
+        return (pack_force(*terms), None) if self.speedups.rough_force else (None, pack_exact_force(*terms))
 
     @property
     def cost(self) -> float:
-        """Nominal nanoseconds for one move of one chain."""
-        return float(move_cost(self.frame.posterior, self.steps, len(self.active), self.devices))
+        """The nominal nanoseconds of one move of one chain."""
+        return float(move_cost(self.frame.posterior, self.steps, len(self.active), self.speedups))
 
     @property
     def passes(self) -> float:
-        """Over the data, for one move of one chain."""
+        """The passes over the data in one move of one chain."""
         return (1 + _SHORT_SHARE) * (1 + _mean_steps(self.steps) * len(self.active) / len(self.frame.rows))
 
     def block_length(self, thin: int) -> int:
-        """How many kept states of each chain make a block of work. It is a long one, since each refills the caches."""
+        """Return how many kept states of each chain make a block of work.
+
+        Blocks are long here, since each one has to refill the processor's caches.
+        """
         return 4 * block_size(WIDTH * thin * self.cost, WIDTH * self.frame.k, multiple=1)
 
     def run(self, chains: Chains, rng: np.random.Generator, kept: int, thin: int = 1) -> Trace:
         """Make `kept` x `thin` moves."""
-        if self.devices.coupling:
+        if self.speedups.coupling:
             velocities = np.empty((1, kept, self.frame.k, WIDTH))
             write_velocities(new_key(rng), 0, kept, velocities)
         else:
@@ -142,7 +151,7 @@ class Move:
         return Trace(states[:, first : first + kept], residuals, float(usual.sum() / len(usual)))
 
     def _plan(self, kept: int, thin: int, rng: np.random.Generator) -> _Plan:
-        """Short moves are slipped in among the others, so that no kept state is next door to the one before."""
+        """Draw the settings of the moves. No state is kept after a short move, since it is too near the one before."""
         full = kept * thin
         places = np.arange(full) + np.cumsum(rng.random(full) < _SHORT_SHARE)  # of the full moves
         moves = places[-1] + 1

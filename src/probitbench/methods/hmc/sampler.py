@@ -1,8 +1,8 @@
 """Split Hamiltonian Monte Carlo about the EP Gaussian (Shahbaba and others 2014; Casas and others 2022).
 
-The Gaussian part of the posterior is integrated exactly, as a rotation, and the rest by kicks
-(docs/hmc.md). 32 chains move in step, one to a vector lane. A step costs O(n min(n, p)). It needs more
-steps the more walls of separated data meet, and lingers in tails that are far heavier than EP's.
+The Gaussian part of the posterior is integrated exactly, as a rotation, and the rest by kicks to the velocity
+(docs/hmc.md). 32 chains move in step, one in each lane of a vector. A step costs O(n min(n, p)). The sampler needs more
+steps where separated data give the posterior many steep edges, and it mixes slowly in tails far heavier than EP's.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,24 +18,24 @@ from probitbench.kernels.variates import new_key
 from probitbench.kernels.velocities import write_velocities
 from probitbench.methods.blocks import mapper, progress
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
-from probitbench.methods.hmc.moves import Devices, independent_velocities
+from probitbench.methods.hmc.moves import Speedups, independent_velocities
 from probitbench.methods.hmc.warmup import WarmUp, start_from_ep, start_from_laplace, warm_up
 from probitbench.methods.options import DRAWS, THIN, THREADS, Choice
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
-_DRAWS_A_GROUP = 2500  # the default draws can then use four threads
+_DRAWS_PER_GROUP = 2500  # the default draws can then use four threads
 _MOST_GROUPS = 16
 _MOST_COUPLED_GROUPS = 8  # the cost of a velocity grows with their number
-_LEAST_DRAWS_A_GROUP = 1250  # shorter forks would share too much of their common start
+_LEAST_DRAWS_PER_GROUP = 1250  # shorter forks would share too much of their common start
 
-# Each second word switches one device off, to show what it gains (configs/ablation.yaml).
+# The second word of each option turns one speedup off, to show what it gains (configs/ablation.yaml).
 _ABLATIONS = (
     Choice("frame", "the Gaussian that is integrated exactly: ep or laplace", ("ep", "laplace")),
     Choice("gradient", "the arithmetic of the force: rough or exact", ("rough", "exact")),
     Choice("pruning", "which rows the force leaves out: tuned or none", ("tuned", "none")),
-    Choice("velocities", "of different chains: coupled or independent", ("coupled", "independent")),
+    Choice("velocities", "the velocities of different chains: coupled or independent", ("coupled", "independent")),
 )
 
 
@@ -52,17 +52,17 @@ def hmc(
     velocities: str = "coupled",
 ) -> Estimate:
     start = start_from_ep(posterior, rng) if frame == "ep" else start_from_laplace(posterior, rng)
-    devices = Devices(rough_force=gradient == "rough", pruning=pruning == "tuned", coupling=velocities == "coupled")
-    chains = HmcChains(warm_up(start, rng, devices), rng, draws, threads)
+    speedups = Speedups(rough_force=gradient == "rough", pruning=pruning == "tuned", coupling=velocities == "coupled")
+    chains = HmcChains(warm_up(start, rng, speedups), rng, draws, threads)
     return chains.estimate(chains.advance(length_for(draws, WIDTH), thin), draws)
 
 
 def group_counts(draws: int, k: int) -> tuple[int, int]:
-    """How many groups to fork, and how many of them to couple: about one for each 32 dimensions."""
+    """Return how many groups of 32 chains to run, and how many share coupled velocities: one per 32 dimensions."""
     coupled = round(k / WIDTH)
-    pairs = min(-(-coupled // 2), draws // (2 * _LEAST_DRAWS_A_GROUP), _MOST_COUPLED_GROUPS // 2)
+    pairs = min(-(-coupled // 2), draws // (2 * _LEAST_DRAWS_PER_GROUP), _MOST_COUPLED_GROUPS // 2)
     coupled = 2 * pairs if coupled > 1 and pairs else 1  # an even number, so that two threads have equal shares
-    sets = min(draws // _DRAWS_A_GROUP, _MOST_GROUPS) // coupled
+    sets = min(draws // _DRAWS_PER_GROUP, _MOST_GROUPS) // coupled
     return coupled * max(sets, 1), coupled
 
 
@@ -80,7 +80,7 @@ class HmcChains:
         self._details: dict[str, float] = {"steps": warmed.move.steps, "rows_in_force": len(warmed.move.active)}
 
     def advance(self, length: int, thin: int) -> Array:
-        """At least `length` more states of each chain, as 32 x states x k. A chain's forks lie end to end."""
+        """Return at least `length` more states of each chain, as 32 x states x k. A chain's forks lie end to end."""
         move = self._move
         groups = len(self._groups)
         fork_length = -(-length // groups)
@@ -104,10 +104,10 @@ class HmcChains:
         return states
 
     def _velocities(self, kept: int, each: Callable[..., Iterator[Any]]) -> Array:
-        """groups x kept x k x 32. The threads share the moves."""
+        """Return velocities as groups x kept x k x 32. The threads share the work."""
         k = self._move.frame.k
         groups = len(self._groups)
-        if not self._move.devices.coupling:
+        if not self._move.speedups.coupling:
             return independent_velocities(self._rng, groups, kept, k)
         velocities = np.empty((groups, kept, k, WIDTH))
         ends = np.linspace(0, kept, min(self._threads, groups) + 1).astype(int)

@@ -1,4 +1,4 @@
-"""What a round of warm-up teaches: how many steps to take, which rows the force needs, and where to stretch.
+"""Tuning from a round of warm-up: how many steps to take, which rows the force needs, and where to stretch.
 
 Rejections are measured as a loss, -log(acceptance). Its two sources, the length of the step and the rows
 left out of the force, are errors in the energy that are nearly independent, so they add in squares.
@@ -23,17 +23,20 @@ _MOST_PRUNING_LOSS = 0.2
 _CUT_RATIO = 0.9  # between the numbers of rows that are tried
 _NODES = np.array([-3.5, -2.0, 2.0, 3.5])  # in sds: where a row's term is compared with its value at the centre
 _NODE_WEIGHTS = np.array([0.004, 0.12, 0.12, 0.004])  # about the normal's mass around each
-_FATAL_ERROR = 2.0  # in the energy: a larger one is no more sure to be rejected
+_FATAL_ERROR = 2.0  # in the energy: a move with this error is already almost sure to be rejected
 _MISSED_TAILS = 1.6  # a measured loss is raised by this: few points miss the tails, where rejections cost most
 _STICKING = 1.5  # rejections cluster, so they cost more than if they fell evenly
 _LINGERING = 1.7  # rejections for want of a row cost more still: a chain lingers where that row matters
-_POINTS_A_DRAW = 1.5  # successive accepted points are a little correlated
+_POINTS_PER_DRAW = 1.5  # successive accepted points are a little correlated
 _WIDE_VARIANCE = 2.0  # a direction with less mixes well enough unstretched
 
 
 @dataclass(frozen=True)
 class Pruning:
-    """With the first `sizes[c]` rows of `order` in the force, the rest cost a loss of `losses[c]`."""
+    """The choices of rows to leave out of the force.
+
+    With the first `sizes[c]` rows of `order` in the force, leaving out the rest causes a loss of `losses[c]`.
+    """
 
     order: Array
     sizes: Array
@@ -74,7 +77,7 @@ def measure_pruning(frame: Frame, points: Array) -> Pruning:
 
 
 def _departures(frame: Frame) -> Array:
-    """Roughly the variance of each row's term of r, when d is standard normal."""
+    """Return, roughly, the variance of each row's term of r when d is standard normal."""
     departures = np.empty(len(frame.rows))
     for block in row_blocks(len(departures), len(_NODES), values=2**14):
         chosen = np.arange(block.start, block.stop)
@@ -84,7 +87,7 @@ def _departures(frame: Frame) -> Array:
 
 
 def best_move(move: Move, step_loss: float, pruning: Pruning) -> tuple[Move, float]:
-    """The steps and rows that give most effective draws for their cost, and the loss due to the rows left out.
+    """Return the move that gives the most effective draws for its cost, and the loss due to the rows it leaves out.
 
     `step_loss` is that of `move`, and falls as the square of the step. A chain that accepts a share a of
     independent proposals makes a / (2 - a) effective draws a move, if rejections fall evenly.
@@ -92,7 +95,7 @@ def best_move(move: Move, step_loss: float, pruning: Pruning) -> tuple[Move, flo
     steps = np.arange(-(-move.steps // 2), min(_MOST_STEPS, 2 * move.steps + 1) + 1)[:, None]
     accepted = np.exp(-np.hypot(step_loss * (move.steps / steps) ** 2, _LINGERING * pruning.losses))
     posterior = move.frame.posterior
-    costs = move_cost(posterior, steps, pruning.sizes, move.devices) + writing_cost(posterior.coordinates)
+    costs = move_cost(posterior, steps, pruning.sizes, move.speedups) + writing_cost(posterior.coordinates)
     efficiency = (accepted / (2 - accepted)) ** _STICKING / costs
     best_steps, cut = np.unravel_index(np.argmax(efficiency), efficiency.shape)
     active = np.sort(pruning.order[: pruning.sizes[cut]])
@@ -100,7 +103,7 @@ def best_move(move: Move, step_loss: float, pruning: Pruning) -> tuple[Move, flo
 
 
 def wide_directions(points: Array) -> PrincipalDirections:
-    """Directions in which the second moment exceeds what noise would give, with their means and sds.
+    """Return the directions in which the second moment exceeds what noise would give, with their means and sds.
 
     For N points in k dimensions, with g = k / N, a direction of variance 1 + x among others of variance 1
     shows as an eigenvalue of (1 + x)(1 + g / x), and its eigenvector has a variance of 1 + (x^2 - g) / (x + g)
@@ -110,7 +113,7 @@ def wide_directions(points: Array) -> PrincipalDirections:
     none = PrincipalDirections(np.empty((0, k)), np.empty(0), np.empty(0))
     if not size:
         return none
-    g = _POINTS_A_DRAW * k / size
+    g = _POINTS_PER_DRAW * k / size
     gram = (points @ points.T if size < k else points.T @ points) / size
     least = (1.1 + math.sqrt(g)) ** 2
     if is_definite(least * np.eye(len(gram)) - gram):  # the usual case, and far cheaper to find out than by eigenvalues

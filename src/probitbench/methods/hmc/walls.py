@@ -1,4 +1,8 @@
-"""Walls that are too steep for a step are softened in the force. docs/hmc.md has the reasons."""
+"""Softens, in the force only, the walls that are too steep for the step. docs/hmc.md gives the reasons.
+
+A wall is the steep edge that a row's factor Phi gives the posterior when the row's linear predictor has a large
+posterior sd. The accept step uses the true posterior, so softening changes the acceptance rate and not the target.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,7 +21,7 @@ _SAMPLED_ROWS = 256
 
 
 class Walls(NamedTuple):
-    """Row i pushes along itself with the force weight_i hazard(offset_i + slope_i u_i)."""
+    """The softened rows. Row i pushes along itself with the force weight_i hazard(offset_i + slope_i u_i)."""
 
     slope: Array
     offset: Array
@@ -25,7 +29,7 @@ class Walls(NamedTuple):
 
 
 def soften(rows: Array, offset: Array, counts: Array, stiffness: Array) -> Walls:
-    """Each wall keeps its place: the point at which its factors together are a half.
+    """Return the softened rows. Each wall keeps its place, the point at which the product of its factors is a half.
 
     A wall of many factors is steeper than any one of them. So the more it is softened, the fewer it keeps.
     """
@@ -38,18 +42,18 @@ def soften(rows: Array, offset: Array, counts: Array, stiffness: Array) -> Walls
 
 
 def _shrinkage(stiffness: Array) -> Array:
-    """The factor by which each row's predictor is shrunk."""
+    """Return the factor by which each row's predictor is shrunk."""
     excess = np.clip(stiffness, _SOFTENED_FROM, 1.5) ** 2 - _SOFTENED_FROM**2
     return 1 / np.maximum(np.sqrt(1 + _SOFTENING * excess), stiffness / _STIFFEST)
 
 
 def _edge(factors: Array) -> Array:
-    """The x at which Phi(x)^factors is a half."""
+    """Return the x at which Phi(x)^factors is a half."""
     return -ndtri(-np.expm1(-math.log(2) / factors))
 
 
 def _factors_in_wall(predictors: Array, counts: Array) -> Array:
-    """For each row, the count of the rows whose softened predictor stays within about 1 of its own.
+    """Return, for each row, the count of the rows whose softened predictor stays within about 1 of its own.
 
     A predictor is given by its slopes and its offset. The other rows are counted from an even sample.
     """

@@ -14,21 +14,15 @@ from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.approximate.ep import propagate
 from probitbench.methods.blocks import progress
-from probitbench.methods.hmc.frame import Frame, ep_frame, laplace_frame
-from probitbench.methods.hmc.moves import ALL_DEVICES, Chains, Devices, Move, start_chains
-from probitbench.methods.hmc.tuning import (
-    Pruning,
-    best_move,
-    measure_pruning,
-    no_pruning,
-    wide_directions,
-)
+from probitbench.methods.hmc.frame import Frame, gaussian_frame, laplace_frame
+from probitbench.methods.hmc.moves import ALL_SPEEDUPS, Chains, Move, Speedups, start_chains
+from probitbench.methods.hmc.tuning import Pruning, best_move, measure_pruning, no_pruning, wide_directions
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
 _EP_TOLERANCE = 0.1
 _CANDIDATES = 2 * WIDTH
-_CHAINS_A_START = 4  # neighbours share a start, so pooling them for R-hat does not average a bad start away
+_CHAINS_PER_START = 4  # neighbours share a start, so pooling them for R-hat does not average a bad start away
 _MOST_FIRST_STEPS = 10
 _ROUND_MOVES = 5
 _MOST_ROUNDS = 40
@@ -37,12 +31,12 @@ _STEADY_SHARE = 0.4  # a round's noise moves the best number of steps by about t
 _PRUNING_POINTS = 48
 _POOR_ACCEPTANCE = 0.4  # below it the chains' points say too little about the posterior to prune by
 _LEAST_TRIANGULAR = 16  # dimensions from which skipping zeros repays a QR
-_TRIANGULAR_ROWS_A_COLUMN = 4  # with more, the zeros are under an eighth of the force
+_TRIANGULAR_ROWS_PER_COLUMN = 4  # with more, the zeros are under an eighth of the force
 
 
 @dataclass(frozen=True)
 class Start:
-    """A frame, with draws from its Gaussian and their log weights."""
+    """A frame (frame.py), with draws from its Gaussian and their log importance weights."""
 
     frame: Frame
     points: Array
@@ -50,14 +44,16 @@ class Start:
     passes: float
 
     def resampled(self, rng: np.random.Generator) -> Array:
-        """A starting point for each of 32 chains, as rows."""
+        """Return a starting point for each of 32 chains, as rows."""
         # Adding Gumbel noise and taking the best resamples by weight, without replacement.
-        best = np.argsort(-self.log_weights - rng.gumbel(size=_CANDIDATES))[: WIDTH // _CHAINS_A_START]
-        return np.repeat(self.points[best], _CHAINS_A_START, axis=0)
+        best = np.argsort(-self.log_weights - rng.gumbel(size=_CANDIDATES))[: WIDTH // _CHAINS_PER_START]
+        return np.repeat(self.points[best], _CHAINS_PER_START, axis=0)
 
 
 @dataclass(frozen=True)
 class WarmUp:
+    """The tuned move, and the chains as warm-up left them."""
+
     move: Move
     chains: Chains
     acceptance: float
@@ -66,7 +62,8 @@ class WarmUp:
 
 def start_from_ep(posterior: Posterior, rng: np.random.Generator) -> Start:
     fitted = propagate(posterior, _EP_TOLERANCE)
-    return _start_in(ep_frame(posterior, fitted), rng, posterior.mode.passes + fitted.iterations)
+    frame = gaussian_frame(posterior, fitted.mean, fitted.root, fitted.tau, fitted.nu)
+    return _start_in(frame, rng, posterior.mode.passes + fitted.iterations)
 
 
 def start_from_laplace(posterior: Posterior, rng: np.random.Generator) -> Start:
@@ -78,8 +75,8 @@ def _start_in(frame: Frame, rng: np.random.Generator, passes: float) -> Start:
     return Start(frame, points, frame.residuals(to_tiles(points)).ravel(), passes + _CANDIDATES)
 
 
-def warm_up(start: Start, rng: np.random.Generator, devices: Devices = ALL_DEVICES) -> WarmUp:
-    tuner = Tuner(start, rng, devices)
+def warm_up(start: Start, rng: np.random.Generator, speedups: Speedups = ALL_SPEEDUPS) -> WarmUp:
+    tuner = Tuner(start, rng, speedups)
     tuner.tune()
     return tuner.result()
 
@@ -87,12 +84,12 @@ def warm_up(start: Start, rng: np.random.Generator, devices: Devices = ALL_DEVIC
 class Tuner:
     """The chains during warm-up, with what they have shown so far."""
 
-    def __init__(self, start: Start, rng: np.random.Generator, devices: Devices = ALL_DEVICES) -> None:
+    def __init__(self, start: Start, rng: np.random.Generator, speedups: Speedups = ALL_SPEEDUPS) -> None:
         frame = start.frame
         self.chains = start_chains(frame, start.resampled(rng))
         # A first guess: the steeper the steepest wall, the more steps.
         steps = round(min(2 * math.sqrt(frame.lengths.max()), _MOST_FIRST_STEPS))
-        self.move = Move(frame, max(steps, 1), np.arange(len(frame.rows)), devices=devices)
+        self.move = Move(frame, max(steps, 1), np.arange(len(frame.rows)), speedups=speedups)
         self.passes = start.passes + WIDTH
         self._rng = rng
         self._visited = np.empty((0, frame.k))  # since the last stretch, without repeats
@@ -105,14 +102,14 @@ class Tuner:
         self._tried_steps = 0  # in the latest round
         self._acceptance = 0.0
 
-    def tune(self, is_too_dear: Callable[[Move], bool] = lambda _: False) -> bool:
+    def tune(self, is_too_costly: Callable[[Move], bool] = lambda _: False) -> bool:
         """Run rounds until a few in a row are quiet: they neither stretch the frame nor change the steps much.
 
-        Returns False if it stopped early, at a move that is too dear. It can then be called again.
+        Returns False if it stopped early, at a move that is too costly. It can then be called again.
         """
         with progress(None, "hmc warm-up") as advance:
             while not self._is_done():
-                if self._rounds and is_too_dear(self.move):
+                if self._rounds and is_too_costly(self.move):
                     return False
                 steps = self._tried_steps = self.move.steps
                 self._acceptance = self._run_round(_ROUND_MOVES)
@@ -130,12 +127,12 @@ class Tuner:
         return self._quiet_rounds >= needed or self._rounds >= _MOST_ROUNDS
 
     def result(self) -> WarmUp:
-        """The tuned move. That fewer steps would do is so far only a forecast, so one move puts it to the test."""
+        """Return the tuned move and the chains. If tuning has just lowered the number of steps, one move tests that."""
         if self.move.steps < self._tried_steps and self._run_round(1) < _POOR_ACCEPTANCE:
             self.move = replace(self.move, steps=self._tried_steps)
         move = self.move
         chains = self.chains
-        if move.frame.k >= _LEAST_TRIANGULAR and len(move.active) < _TRIANGULAR_ROWS_A_COLUMN * move.frame.k:
+        if move.frame.k >= _LEAST_TRIANGULAR and len(move.active) < _TRIANGULAR_ROWS_PER_COLUMN * move.frame.k:
             frame, turn = move.frame.triangular(move.active)
             chains = start_chains(frame, self.points @ turn)
             move = replace(move, frame=frame)
@@ -146,7 +143,7 @@ class Tuner:
         return self.chains.tile.T
 
     def _run_round(self, moves: int) -> float:
-        """Returns the acceptance."""
+        """Make this many moves, note the points visited, and return the acceptance rate."""
         before = self.chains.residuals.copy()
         trace = self.move.run(self.chains, self._rng, moves)
         self.passes += WIDTH * moves * self.move.passes
@@ -168,7 +165,7 @@ class Tuner:
     def _retune(self, acceptance: float, stretched: bool) -> None:
         """Choose the steps, and the rows of the force. Steps that keep growing hint that a needed row was left out."""
         frame = self.move.frame
-        if acceptance < _POOR_ACCEPTANCE or not self.move.devices.pruning:
+        if acceptance < _POOR_ACCEPTANCE or not self.move.speedups.pruning:
             self._pruning = None
         elif self._pruning is None or stretched or self.move.steps > 2 * self._steps_when_pruned:
             self._pruning = measure_pruning(frame, self._visited[-_PRUNING_POINTS:])
@@ -182,6 +179,6 @@ class Tuner:
 
 
 def _standardised(points: Array, directions: Array, means: Array, sds: Array) -> Array:
-    """The same points in the stretched frame."""
+    """Return the same points in the coordinates of the stretched frame."""
     along = points @ directions.T
     return points + ((along - means) / sds - along) @ directions

@@ -5,6 +5,7 @@ The chain is the same in any coordinates. An offset, which a prior mean also mak
 column, whose coefficient the prior holds fixed.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ _FIXED_PRECISION = 1e14  # no row's offset then moves by more than about 1e-7
 
 
 def run_albert_chib(
-    package: str, script: Path, posterior: Posterior, rng: np.random.Generator, draws: int, burn_in: int
+    package: str, posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int
 ) -> Estimate:
     X = posterior.unmerged(posterior.rows)
     prior_mean = np.zeros(posterior.k)
@@ -30,14 +31,7 @@ def run_albert_chib(
         precision = block_diag(precision, _FIXED_PRECISION)
         start = np.r_[start, size]
     inputs = {"X": X, "prior_mean": prior_mean, "prior_precision_matrix": (precision + precision.T) / 2, "start": start}
-    output = call_r(package, script, inputs, rng, draws, burn_in)
+    gamma, run, _ = call_r(package, Path(__file__).with_name(f"{package.lower()}.R"), inputs, rng, draws, burn_in)
     beta = np.empty((draws, posterior.problem.p))
-    posterior.coordinates.write_draws(np.ascontiguousarray(output.draws[:, : posterior.k]), rng, beta)
-    return Estimate(
-        draws=beta,
-        chains=1,
-        seconds=output.numbers["seconds"],
-        cpu_seconds=output.numbers["cpu_seconds"],
-        passes=burn_in + draws,
-        details={"burn_in": burn_in, "program": output.program},
-    )
+    posterior.coordinates.write_draws(np.ascontiguousarray(gamma[:, : posterior.k]), rng, beta)
+    return replace(run, draws=beta, passes=burn_in + draws)

@@ -2,12 +2,11 @@
 
 It gets the model of whitened.py, in double precision on one thread, and the help that our own `hmc` has:
 many chains in step, a step size tuned on all of them at once, and a metric stretched where EP is too narrow.
-The clock covers warm-up and sampling, not compilation. It slows as the walls of separated data sharpen.
+The clock covers warm-up and sampling, not compilation. It slows as separated data steepen the posterior.
 """
 
 import math
 import os
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from unittest import mock
@@ -19,6 +18,7 @@ from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import likelihood_cost, progress
 from probitbench.methods.chains.lane_draws import SHORTEST_CHAIN, lane_estimate, length_for
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, burn_in_for
+from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import Whitened, whiten, whiten_by_ep
 from probitbench.methods.record import Family, Method
@@ -34,7 +34,7 @@ _LEAST_BURN_IN = 8  # the chains start as draws from EP
 _LENGTH = 1.9  # of a trajectory, over sqrt(k). At unit speed, pi / 2 would be a quarter turn.
 _TARGET_ACCEPTANCE = 0.8
 _JITTER = 0.3
-_SHORT_SHARE = 0.05  # of the transitions take steps a quarter as long, which frees a chain that is against a wall
+_SHORT_SHARE = 0.05  # this share of transitions take steps a quarter as long, to free a chain at a steep edge
 _WINDOW = 4  # transitions between changes of the step size
 _MOST_STEPS = 512  # as many gradients as NUTS allows itself
 
@@ -51,24 +51,19 @@ def mams(
         burn_in = burn_in_for(length, least=_LEAST_BURN_IN)
     windows = -(-burn_in // _WINDOW)
     with progress(windows * _WINDOW + length, "mams") as report:
-        wall = time.perf_counter()
-        cpu = time.process_time()
-        sampler.warm_up(windows, report)
-        trace, acceptance = sampler.advance(length, report)
-        wall = time.perf_counter() - wall
-        cpu = time.process_time() - cpu
+        (trace, acceptance), run = timed(sampler.run, windows, length, report)
     gamma = sampler.model.to_gamma(trace).transpose(1, 0, 2)
     return replace(
         lane_estimate(gamma, posterior.coordinates, draws, rng, threads=1),
-        seconds=wall,
-        cpu_seconds=cpu,
+        seconds=run.seconds,
+        cpu_seconds=run.cpu_seconds,
         passes=sampler.gradients,
         details={"burn_in": burn_in, "acceptance": acceptance, "program": _BLACKJAX.version()},
     )
 
 
 class _Chains:
-    """The chains' points and tuning. MAMS needs two dimensions, so a lone coordinate gets a standard normal mate."""
+    """The chains' points and tuning. MAMS needs two dimensions, so when k is 1 a standard normal one is added."""
 
     def __init__(self, model: Whitened, chains: int, rng: np.random.Generator) -> None:
         with mock.patch.dict(os.environ, PJRT_NPROC="1"):  # JAX sizes its pool of threads once, as it starts
@@ -85,7 +80,8 @@ class _Chains:
         self._length = _LENGTH * math.sqrt(dimensions)
         self._step_size = self._length / 2
 
-    def warm_up(self, windows: int, report: Callable[[int], object]) -> None:
+    def run(self, windows: int, length: int, report: Callable[[int], object]) -> tuple[Array, float]:
+        """Warm up for `windows` windows, and then return what `advance` gives for `length` transitions."""
         traces = []
         for window in range(1, windows + 1):
             trace, acceptance = self.advance(_WINDOW, report)
@@ -96,17 +92,18 @@ class _Chains:
             if window in (windows // 2, 3 * windows // 4):
                 self._stretch(np.concatenate(traces[len(traces) // 3 :]))
                 traces = []
+        return self.advance(length, report)
 
     def advance(self, transitions: int, report: Callable[[int], object]) -> tuple[Array, float]:
-        """The points, as transitions x chains x k, and the mean acceptance."""
+        """Return the next points, as transitions x chains x k, and the mean acceptance rate."""
         k = self.model.posterior.k
-        mate = (0, self._points.shape[1] - k)
+        padding = (0, self._points.shape[1] - k)
         model = self._jax.Model(
-            rows=np.pad(self.model.rows, ((0, 0), mate)),
+            rows=np.pad(self.model.rows, ((0, 0), padding)),
             offset=self.model.offset,
             counts=self.model.posterior.counts,
-            prior_slope=np.pad(self.model.prior_slope, mate),
-            prior_precision=np.pad(self.model.prior_precision, mate, constant_values=1),
+            prior_slope=np.pad(self.model.prior_slope, padding),
+            prior_precision=np.pad(self.model.prior_precision, padding, constant_values=1),
         )
         trace = np.empty((transitions, *self._points.shape))
         accepted = 0.0
@@ -118,18 +115,18 @@ class _Chains:
             lengths[self._rng.random(len(block)) < _SHORT_SHARE] /= 4
             directions = standard_normal(self._rng, len(block), self._points.size).reshape(block.shape)
             directions /= np.linalg.norm(directions, axis=2, keepdims=True)
-            plan = self._jax.Plan(lengths / steps, steps, directions, int(self._rng.integers(2**63)))
+            plan = self._jax.RandomChoices(lengths / steps, steps, directions, int(self._rng.integers(2**63)))
             block[:], acceptance = self._run(model, self._points, plan)
             self._points = block[-1].copy()
-            self.gradients += len(self._points) * (1 + self._jax.GRADIENTS_A_STEP * int(steps.sum()))
+            self.gradients += len(self._points) * (1 + self._jax.GRADIENTS_PER_STEP * int(steps.sum()))
             accepted += acceptance.sum()
             first += len(block)
             report(len(block))
         return trace[:, :, :k], float(accepted / transitions)
 
     def _block_length(self) -> int:
-        """Transitions for one call, which Ctrl-C cannot stop: no more than about a nominal second of them."""
-        gradients = len(self._points) * self._jax.GRADIENTS_A_STEP * math.ceil(self._length / self._step_size)
+        """Return the transitions for one call into JAX. Ctrl-C cannot stop a call, so it lasts a second at most."""
+        gradients = len(self._points) * self._jax.GRADIENTS_PER_STEP * math.ceil(self._length / self._step_size)
         cost = 5 * gradients * likelihood_cost(*self.model.rows.shape)  # JAX's gradient costs five of our likelihoods
         return int(np.clip(1e9 / cost, 1, self._jax.BLOCK))
 
@@ -139,7 +136,7 @@ class _Chains:
         k = old.posterior.k
         d = trace.reshape(-1, k)
         values, vectors = np.linalg.eigh(d.T @ d / len(d))
-        noise_edge = (1 + math.sqrt(3 * k / len(d))) ** 2  # Marchenko and Pastur's, if three points are worth one
+        noise_edge = (1 + math.sqrt(3 * k / len(d))) ** 2  # Marchenko and Pastur's, if the ESS is a third of the points
         wide = values > 1.2 * noise_edge
         if wide.any():
             self.model = whiten(old.posterior, old.centre, old.root @ (vectors * np.where(wide, values, 1) ** 0.5))

@@ -14,7 +14,7 @@ from probitbench.methods.outside.whitened import FAR_TAIL, scaled_tail
 from probitbench.model.arrays import Array
 
 BLOCK = 32  # the most transitions that one call makes
-GRADIENTS_A_STEP = 2  # of McLachlan's integrator
+GRADIENTS_PER_STEP = 2  # of McLachlan's integrator
 _PROCESSOR = jax.devices("cpu")[0]
 _COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}  # XLA would otherwise stop at 256 bits
 
@@ -40,7 +40,7 @@ class RandomChoices(NamedTuple):
 
 @jax.custom_jvp
 def log_phi(x: Any) -> Any:
-    """JAX's own log_ndtr works out three formulas for each element, and is much slower."""
+    """Return log Phi(x). JAX's own log_ndtr works out three formulas for each element, and is much slower."""
     return _log_phi_and_slope(x)[0]
 
 
@@ -59,7 +59,7 @@ def _log_phi_and_slope(x: Any) -> tuple[Any, Any]:
 
 
 def _run_block(model: Model, points: Any, plan: RandomChoices, count: Any) -> tuple[Any, Any]:
-    """`count` transitions of each chain. All chains take the same steps, so a gradient is two matrix products."""
+    """Make `count` transitions of each chain. All take the same steps, so a gradient is two matrix products."""
 
     def log_density(d: Any) -> Any:
         prior = d @ (model.prior_slope + model.prior_precision * d / 2)
@@ -84,7 +84,7 @@ def _run_block(model: Model, points: Any, plan: RandomChoices, count: Any) -> tu
 
 @cache
 def compile_block(n: int, k: int, chains: int) -> Callable[[Model, Array, RandomChoices], tuple[Array, Array]]:
-    """A function that gives the points after each transition of a plan, and each transition's mean acceptance.
+    """Return a function that gives the points after each transition of a plan, and each one's mean acceptance.
 
     It is compiled here, once for these sizes and any number of draws.
     """

@@ -6,6 +6,7 @@ of the trace.
 
 import math
 import warnings
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -35,18 +36,12 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     if burn_in is None:
         burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
-    compiled = _compiled(posterior.k).with_data(
-        rows=model.rows,
-        offset=model.offset,
-        counts=posterior.counts,
-        prior_slope=model.prior_slope,
-        prior_precision=model.prior_precision,
-    )
+    compiled = _compiled(posterior.k).with_data(**model.terms)
     import nutpie
 
     target_acceptance = nuts_acceptance(model, rng)
     seed = int(rng.integers(2**31))
-    trace, wall, cpu = timed(
+    trace, run = timed(
         nutpie.sample,
         compiled,
         draws=draws,
@@ -62,11 +57,9 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     if len(points) < draws + burn_in:  # nutpie swallows Ctrl-C and returns what it has
         raise KeyboardInterrupt
     d = points["d"].flatten().to_numpy().reshape(-1, posterior.k)[-draws:]
-    return Estimate(
+    return replace(
+        run,
         draws=model.to_beta(d, rng),
-        chains=1,
-        seconds=wall,
-        cpu_seconds=cpu,
         passes=sum(statistics["n_steps"].to_pylist()),
         warnings=divergence_warnings(sum(statistics["diverging"].to_pylist()[-draws:])),
         details={"burn_in": burn_in, "program": _NUTPIE.version()},
@@ -75,7 +68,7 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
 
 @cache
 def _compiled(k: int) -> Any:
-    """One model for every data set with k coordinates."""
+    """Return a compiled model that serves every data set with k coordinates."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # ArviZ's notices, and PyTensor's advice on a BLAS that numba does not use
         import nutpie
@@ -94,7 +87,7 @@ def _compiled(k: int) -> Any:
 
 
 def _log_phi(x: Any) -> Any:
-    """From erfc alone, which makes a gradient about twice as fast as PyMC's own logcdf does."""
+    """Return log Phi(x) from erfc alone, which makes a gradient about twice as fast as PyMC's own logcdf does."""
     import pytensor.tensor as pt
 
     near = pt.erfc(pt.maximum(x, FAR_TAIL) * -math.sqrt(0.5)) / 2

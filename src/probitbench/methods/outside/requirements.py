@@ -21,7 +21,7 @@ def python_packages(name: str, *distributions: str) -> Requirement:
     return Requirement(
         name=name,
         remedy=f"Run `make install-extras`, or `pip install {' '.join(distributions)}`.",
-        version=partial(_python_versions, distributions),
+        version=partial(_python_versions, [each.partition("==")[0] for each in distributions]),
     )
 
 
@@ -38,7 +38,7 @@ def _r_version(package: str) -> str | None:
     return None if done.returncode else done.stdout.strip()
 
 
-def _python_versions(distributions: tuple[str, ...]) -> str | None:
+def _python_versions(distributions: list[str]) -> str | None:
     try:
         return ", ".join(f"{name} {metadata.version(name)}" for name in distributions)
     except metadata.PackageNotFoundError:

@@ -10,11 +10,11 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from probitbench.fits.estimate import Estimate
 from probitbench.methods.outside.requirements import r_package, require
 from probitbench.model.arrays import Array
 
@@ -23,16 +23,13 @@ _servers: dict[tuple[int, str], subprocess.Popen[str]] = {}  # by process id, si
 _lock = threading.Lock()
 
 
-class Output(NamedTuple):
-    draws: Array
-    numbers: dict[str, float]  # seconds, cpu_seconds, and whatever else the sampler's file returns
-    program: str  # with its version
-
-
 def call_r(
     package: str, script: Path, inputs: Mapping[str, ArrayLike], rng: np.random.Generator, draws: int, burn_in: int
-) -> Output:
-    """Run the function `draw` of an R file, as rscript.R describes."""
+) -> tuple[Array, Estimate, dict[str, float]]:
+    """Run the function `draw` of an R file, as rscript.R describes.
+
+    Return its draws, an `Estimate` that holds only the times and details of the run, and all the numbers that it gave.
+    """
     inputs = {**inputs, "draws": draws, "burn_in": burn_in, "seed": rng.integers(1, 2**31 - 1)}
     key = (os.getpid(), package)
     with _lock, tempfile.TemporaryDirectory() as temporary:
@@ -50,7 +47,10 @@ def call_r(
             raise
         outputs = {path.name: np.fromfile(path) for path in (folder / "output").iterdir()}
     columns = outputs.pop("draws").reshape(-1, draws)
-    return Output(columns.T, {name: value.item() for name, value in outputs.items()}, program)
+    numbers = {name: value.item() for name, value in outputs.items()}
+    details = {"burn_in": burn_in, "program": program}
+    run = Estimate(chains=1, seconds=numbers["seconds"], cpu_seconds=numbers["cpu_seconds"], details=details)
+    return columns.T, run, numbers
 
 
 def _start(package: str, script: Path) -> subprocess.Popen[str]:
@@ -79,7 +79,7 @@ def _ask(server: subprocess.Popen[str], folder: Path, package: str) -> str:
 
 
 def _stop(server: subprocess.Popen[str]) -> None:
-    """At the end of its input R leaves by itself, and tidies up."""
+    """Close R's input, at which R tidies up and exits. Kill it if that takes more than a second."""
     if server.returncode is None:
         try:
             server.communicate(timeout=1)

@@ -4,6 +4,7 @@ It gets the model of whitened.py, with one coefficient for each coordinate and n
 Stan's own for warm-up and sampling, so it leaves out all that R does before and after.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,16 +40,10 @@ def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     if posterior.problem.law.proper:
         inputs["prior_mean"] = -model.prior_slope / model.prior_precision
         inputs["prior_sd"] = model.prior_precision**-0.5
-    output = call_r("rstanarm", Path(__file__).with_suffix(".R"), inputs, rng, draws, burn_in)
-    return Estimate(
-        draws=model.to_beta(output.draws, rng),
-        chains=1,
-        seconds=output.numbers["seconds"],
-        cpu_seconds=output.numbers["cpu_seconds"],
-        passes=output.numbers["gradients"] * (1 + burn_in / draws),  # rstanarm keeps no record of warm-up
-        warnings=divergence_warnings(int(output.numbers["divergent"])),
-        details={"burn_in": burn_in, "program": output.program},
-    )
+    d, run, numbers = call_r("rstanarm", Path(__file__).with_suffix(".R"), inputs, rng, draws, burn_in)
+    passes = numbers["gradients"] * (1 + burn_in / draws)  # rstanarm keeps no record of warm-up
+    warnings = divergence_warnings(int(numbers["divergent"]))
+    return replace(run, draws=model.to_beta(d, rng), passes=passes, warnings=warnings)
 
 
 METHOD = Method(

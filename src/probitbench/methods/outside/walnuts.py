@@ -17,10 +17,7 @@ from probitbench.methods.outside.whitened import typical_point, whiten_by_ep
 from probitbench.methods.record import Family, Method
 from probitbench.model.posterior import Posterior
 
-_WALNUTPIE = replace(
-    python_packages("walnutpie", "walnutpie"),
-    remedy="Run `make install-extras`, or `pip install walnutpie==0.0.3`.",  # pinned, since its interface is young
-)
+_WALNUTPIE = python_packages("walnutpie", "walnutpie==0.0.3")  # pinned, since its interface is young
 # Tuned for strict ESS a second on library problems.
 _LEAST_BURN_IN = 12
 _FIRST_STEP = 1.5  # times k^(-1/4), which is how the best step for a standard normal falls
@@ -30,7 +27,7 @@ _SETTINGS = {
     "max_trajectory_doublings": 8,
     "max_macro_steps_target": 256.0,  # the longest orbit, so that steps are never bundled
     "step_accept_rate_target": 0.76,
-    "mass_init_count": 50.0,  # the draws that the first metric is worth; it is EP's, and already good
+    "mass_init_count": 50.0,  # the weight, in draws, of the first metric, which is EP's and already good
 }
 
 
@@ -41,10 +38,10 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
     if burn_in is None:
         burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
-    packed = pack_model(model.rows, model.offset, posterior.counts, model.prior_slope, model.prior_precision)
+    packed = pack_model(**model.terms)
     function = walnutpie.logp_cfunc_type(c_function().address)
     seed = int(rng.integers(2**31))
-    (chain,), wall, cpu = timed(
+    (chain,), run = timed(
         walnutpie.walnuts_pyfunc,
         (function, packed.ctypes.data),
         inits=typical_point(model, rng),
@@ -58,11 +55,9 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
         max_sampling_iter=draws,
         **_SETTINGS,
     )
-    return Estimate(
+    return replace(
+        run,
         draws=model.to_beta(np.asarray(chain), rng),
-        chains=1,
-        seconds=wall,
-        cpu_seconds=cpu,
         passes=float(packed[CALLS]),
         details={"burn_in": burn_in, "step_size": float(chain.warmup.stepsize), "program": _WALNUTPIE.version()},
     )

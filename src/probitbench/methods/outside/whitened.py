@@ -23,7 +23,10 @@ _PILOT = 512
 
 @dataclass(frozen=True, eq=False)
 class Whitened:
-    """The log density of d is counts . log Phi(offset + rows d) - d . (prior_slope + prior_precision d / 2)."""
+    """The posterior in the coordinates d of gamma = centre + root d.
+
+    The log density of d is counts . log Phi(offset + rows d) - d . (prior_slope + prior_precision d / 2).
+    """
 
     posterior: Posterior
     rows: Array
@@ -32,6 +35,12 @@ class Whitened:
     prior_precision: Array  # a vector; zero under the flat prior
     centre: Array  # gamma = centre + root d
     root: Array
+
+    @property
+    def terms(self) -> dict[str, Array]:
+        """The five arrays in the log density, by name."""
+        own = {name: getattr(self, name) for name in ("rows", "offset", "prior_slope", "prior_precision")}
+        return own | {"counts": self.posterior.counts}
 
     def to_gamma(self, d: Array) -> Array:
         return d @ self.root.T + self.centre
@@ -48,7 +57,7 @@ def whiten_by_ep(posterior: Posterior) -> Whitened:
 
 
 def whiten(posterior: Posterior, centre: Array, root: Array) -> Whitened:
-    """In coordinates that make N(centre, root root') a standard normal."""
+    """Return the model in coordinates that make N(centre, root root') a standard normal."""
     prior_root = posterior.coordinates.prior_root
     left, singular_values, right = np.linalg.svd(prior_root @ root)
     root = root @ right.T
@@ -64,23 +73,25 @@ def whiten(posterior: Posterior, centre: Array, root: Array) -> Whitened:
 
 
 def scaled_tail(x: Any) -> Any:
-    """Phi(x) exp(x^2 / 2) by its asymptotic series, good to 2e-13 below FAR_TAIL. For any library's arrays."""
+    """Return Phi(x) exp(x^2 / 2), to 2e-13 below FAR_TAIL, by its asymptotic series. Any library's arrays will do."""
     v = 1 / (x * x)
     return (1 - v * (1 - v * (3 - v * (15 - v * 105)))) / (-x * math.sqrt(2 * math.pi))
 
 
 def nuts_acceptance(model: Whitened, rng: np.random.Generator) -> float:
-    """The acceptance that NUTS should aim at. Long steps save gradients, but diverge at walls.
+    """Return the acceptance rate that NUTS should aim at. Long steps save gradients, but diverge at steep edges.
 
-    A posterior has no walls to speak of if draws from EP, weighted, keep a tenth of their worth.
+    A posterior is taken to have no such edges if weighted draws from EP have an ESS above a tenth of their number.
     """
     _, weights = _weighted_pilot(model, rng)
     return 0.7 if kish(weights) > _PILOT / 10 else 0.8
 
 
 def typical_point(model: Whitened, rng: np.random.Generator) -> Array:
-    """A start that needs little burn-in. The centre is far from typical in many dimensions, and a plain draw from EP
-    may lie deep inside a wall.
+    """Return a start that needs little burn-in, by resampling weighted draws from EP.
+
+    The centre is far from typical in many dimensions, and a plain draw from EP may lie where the density is nearly
+    zero.
     """
     d, weights = _weighted_pilot(model, rng)
     return d[rng.choice(_PILOT, p=weights)]

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from probitbench.fits.estimate import Estimate
+from probitbench.fits.weights import kish
 from probitbench.kernels.variates import standard_normal
 from probitbench.methods.options import DRAWS, PROPOSALS, THREADS
 from probitbench.methods.paper.directions import propose_directions
@@ -29,7 +30,7 @@ def direct(
     beta = np.empty((draws, posterior.problem.p))
     posterior.coordinates.write_draws(gamma, rng, beta, exact=True)
     # Weighting and resampling each add their own variance.
-    return replace(directions.estimate, draws=beta, ess=1 / (1 / directions.kish + 1 / draws))
+    return replace(directions.estimate, draws=beta, ess=1 / (1 / kish(directions.weights) + 1 / draws))
 
 
 METHOD = Method(

@@ -40,7 +40,6 @@ def direct_moments(
         directions.estimate,
         mean=coordinates.mean(radius * centre),
         cov=coordinates.cov(cov),
-        ess=directions.kish,
         closed_form=_Moments(n, directions.slopes, directions.weights, coordinates),
     )
 
@@ -51,6 +50,8 @@ def _chi_moment(n: int, order: int) -> float:
 
 @dataclass(frozen=True)
 class _Moments:
+    """The posterior's moments of any order, with standard errors, as weighted averages over the directions."""
+
     n: int
     slopes: Array
     weights: Array
@@ -64,7 +65,7 @@ class _Moments:
         mu = {j: self.slopes @ self.coordinates.basis[j] for j in used}
 
         def given_direction(factors: list[int], order: int) -> Array | float:
-            """E[s^order prod beta_j | h], by Stein's identity for the noise."""
+            """Return E[s^order prod beta_j | h], by Stein's identity for the noise."""
             if not factors:
                 return _chi_moment(self.n, order)
             first, *rest = factors
@@ -77,7 +78,7 @@ class _Moments:
         return float(value), float(np.linalg.norm(self.weights * (values - value)))
 
     def _noise_covariance(self, used: list[int]) -> dict[tuple[int, int], float]:
-        """Of each pair of these coefficients, given the direction."""
+        """Return the covariance of each pair of these coefficients, given the direction."""
         basis = self.coordinates.basis
         loadings = basis[used]
         if self.coordinates.null_space is not None:
@@ -87,14 +88,16 @@ class _Moments:
 
     @cached_property
     def mean_se(self) -> Array:
-        """By the delta method."""
+        """The standard errors of the mean, by the delta method."""
         squares = sum(np.sum((weights * d) ** 2, axis=0) for weights, d in self._deviations())
         return _chi_moment(self.n, 1) * np.sqrt(squares)
 
     @cached_property
     def cov_se(self) -> Array:
-        """By the delta method. With d = mu - E mu, a proposal moves cov_jk in proportion to
-        n (d_j d_k - Cov(mu)_jk) + Var(s) (d_j E mu_k + d_k E mu_j) = n (a_j a_k - centre_jk), a = d + shift.
+        """The standard errors of the covariance, by the delta method.
+
+        With d = mu - E mu and a = d + shift, a proposal moves cov_jk in proportion to n (d_j d_k - Cov(mu)_jk) + Var(s)
+        (d_j E mu_k + d_k E mu_j) = n (a_j a_k - centre_jk).
         """
         basis = self.coordinates.basis
         mean, spread = weighted_moments(self.slopes, self.weights)
@@ -107,7 +110,7 @@ class _Moments:
         return self.n * np.sqrt(squares.clip(0))
 
     def _deviations(self) -> Iterator[tuple[Array, Array]]:
-        """Blocks of proposals: their weights, as a column, and their d = mu - E mu."""
+        """Yield, for each block of proposals, their weights as a column and their deviations d = mu - E mu."""
         basis = self.coordinates.basis
         mean = self.weights @ self.slopes
         for block in row_blocks(len(self.weights), len(basis)):

@@ -4,31 +4,30 @@
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from probitbench.errors import NotApplicableError
 from probitbench.fits.estimate import Estimate
-from probitbench.fits.weights import kish, log_mean, normalise
+from probitbench.fits.weights import normalise
 from probitbench.kernels.directions import project_directions
 from probitbench.kernels.variates import new_key
 from probitbench.methods.blocks import block_size, run_blocks
 from probitbench.methods.options import check_storage
+from probitbench.methods.weighted.from_weights import estimate_from_weights
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
-_COLLAPSED = 100  # Kish ESS
 _SMALLEST_Q = 1e-13  # q is one minus a sum of squares, so below this only rounding is left
 
 
 @dataclass(frozen=True)
 class Directions:
-    """Given direction i, gamma = sqrt(chi^2_n) slopes[i] + N(0, I): Theorem 3.1."""
+    """The weighted proposals. Given direction i, gamma = sqrt(chi^2_n) slopes[i] + N(0, I), by Theorem 3.1."""
 
     slopes: Array
     weights: Array  # normalised q^(-n/2)
-    kish: float
     estimate: Estimate  # with just the fields that depend on the weights alone
 
 
@@ -52,21 +51,8 @@ def propose_directions(posterior: Posterior, rng: np.random.Generator, proposals
             "Use a tighter Gaussian prior."
         )
     log_weights = -n / 2 * log_q
-    weights = normalise(log_weights)
-    log_average, error = log_mean(log_weights, weights)
-    size = kish(weights)
-    collapse = (
-        f"The weights have collapsed: {proposals:,} proposals are worth {size:.1f} (Kish). Estimates and their "
-        "standard errors cannot be trusted. Use method='auto'."
-    )
     # The orthant's share of the sphere is 2^-n. The paper's c_1(n) would halve it (docs/errata.md).
     log_constant = k / 2 * math.log(2 * math.pi) + posterior.coordinates.log_prior_peak - n * math.log(2)
-    estimate = Estimate(
-        log_evidence=log_average + log_constant,
-        log_evidence_se=error,
-        log_weights=log_weights,
-        passes=proposals,
-        warnings=(collapse,) if size < _COLLAPSED else (),
-        details={"proposals": proposals, "kish_ess": size},
-    )
-    return Directions(slopes, weights, size, estimate)
+    estimate = estimate_from_weights(log_weights, log_constant)
+    estimate = replace(estimate, passes=proposals, details={"proposals": proposals, "kish_ess": estimate.ess})
+    return Directions(slopes, normalise(log_weights), estimate)

@@ -19,31 +19,31 @@ from probitbench.model.problem import Problem
 _HALF_NORMAL_VARIANCE = 1 - 2 / math.pi
 _ROUGH_DRAWS = 1000
 _EP_TOLERANCE = 1e-3
-_BATCHES = 20  # of the draws, for a standard error that allows for a chain's memory
+_BATCHES = 20  # of the draws, for a standard error that allows for a chain's autocorrelation
 
 
 @dataclass(frozen=True)
 class Divergence:
-    """D in nats, and its Monte Carlo standard error."""
+    """The divergence D in nats, and its Monte Carlo standard error."""
 
     value: float
     se: float
 
 
 def is_defined(problem: Problem) -> bool:
-    """Whether the paper's sampler covers the problem: it has no offset, and its prior's mean is zero."""
+    """Return whether the paper's sampler covers the problem: it has no offset, and its prior's mean is zero."""
     return not (problem.has_offset or problem.prior_mean.any())
 
 
 def divergence(posterior: Posterior, draws: Array, log_evidence: float, log_evidence_se: float = 0.0) -> Divergence:
-    """D from equally weighted draws of beta, and the log evidence."""
+    """Estimate D from equally weighted draws of beta and the log marginal likelihood."""
     signed = posterior.problem.signed_rows()
     log_squares = _log_square_lengths(signed.rows, signed.counts, draws)
     return _from_lengths(posterior, log_squares, log_evidence, log_evidence_se)
 
 
 def rough_divergence(posterior: Posterior) -> float:
-    """D with expectation propagation's Gaussian and evidence in place of the posterior's. It needs no sampler."""
+    """Estimate D without sampling the posterior, from the Gaussian and the marginal likelihood that EP gives."""
     fitted = propagate(posterior, _EP_TOLERANCE)
     noise = np.random.default_rng(0).standard_normal((_ROUGH_DRAWS // 2, posterior.k)) @ fitted.root.T
     gamma = fitted.mean + np.vstack([noise, -noise])
@@ -52,7 +52,7 @@ def rough_divergence(posterior: Posterior) -> float:
 
 
 def proposals_advice(problem: Problem) -> str:
-    """What a warning of the paper's sampler says of the proposals that it would need."""
+    """Return a sentence, for a warning, that says how many proposals the paper's sampler would need."""
     try:
         exponent = rough_divergence(prepare(problem)) / math.log(10)
     except NotApplicableError:
@@ -65,7 +65,7 @@ def proposals_advice(problem: Problem) -> str:
 
 
 def weak_signal_limit(posterior: Posterior) -> float:
-    """What D tends to with many rows and a weak signal: equation 6."""
+    """Return the limit of D for many rows and a weak signal, by equation 6."""
     rows, counts = posterior.rows, posterior.counts
     shares, axes = np.linalg.eigh((rows.T * counts) @ rows)  # of each direction's precision, that the data supply
     scores = counts @ rows @ axes
@@ -86,12 +86,12 @@ def _from_lengths(posterior: Posterior, log_squares: Array, log_evidence: float,
 
 
 def _log_square_lengths(rows: Array, counts: Array, draws: Array) -> Array:
-    """E log |z|^2 given each draw, for the latent vector z. Equation 5: |z|^2 is taken to have a gamma law."""
+    """Return E log |z|^2 given each draw, for the latent vector z. As in equation 5, |z|^2 is taken to be gamma."""
     found = np.empty(len(draws))
     for block in row_blocks(len(draws), len(rows)):
         eta = draws[block] @ rows.T
         first = eta + hazard(eta)
-        # For N(eta, 1) cut at zero, E z^(j + 1) = eta E z^j + j E z^(j - 1).
+        # For N(eta, 1) truncated at zero, E z^(j + 1) = eta E z^j + j E z^(j - 1).
         second = eta * first + 1
         fourth = eta * (eta * second + 2 * first) + 3 * second
         mean = second @ counts

@@ -1,1 +1,1 @@
-"""Weighted draws."""
+"""Samplers that use importance weights."""

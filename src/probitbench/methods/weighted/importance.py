@@ -1,14 +1,14 @@
 """Adaptive importance sampling on scrambled Sobol points (after Chopin and Ridgway 2017).
 
 The proposal is a multivariate t at the EP approximation. Pilots correct its centre and shape and
-pick its degrees of freedom; their points are then dropped, so the evidence stays unbiased. A
-draw costs O(n p). It fails where the posterior is far from elliptical, as when p nears n, and then
-Pareto k and Kish's ESS say so.
+pick its degrees of freedom; their points are then dropped, so the marginal likelihood stays
+unbiased. A draw costs O(n p). It fails where the posterior is far from elliptical, as when p nears n, and
+then Pareto k and Kish's ESS say so.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -17,13 +17,15 @@ from numpy.polynomial.chebyshev import chebinterpolate
 from scipy.special import chdtri, ndtr
 
 from probitbench.fits.estimate import Estimate
-from probitbench.fits.weights import collapsed, kish, log_mean, normalise, weighted_moments
+from probitbench.fits.weights import kish, normalise, weighted_moments
 from probitbench.kernels.student import BITS, REACH, student_points
 from probitbench.methods.approximate.ep import propagate
 from probitbench.methods.blocks import block_size, likelihood_cost, run_blocks
 from probitbench.methods.options import DRAWS, THREADS
 from probitbench.methods.record import Family, Method
-from probitbench.methods.weighted.many_rows import POINTS_A_BLOCK, quickest_log_density
+from probitbench.methods.student import StudentT
+from probitbench.methods.weighted.from_weights import estimate_from_weights
+from probitbench.methods.weighted.many_rows import POINTS_PER_BLOCK, quickest_log_density
 from probitbench.model.arrays import Array
 from probitbench.model.posterior import Posterior
 
@@ -35,32 +37,11 @@ _MOST_PILOTS = 3
 _EP_TOLERANCE = 0.05  # in sds: the pilots correct the rest
 
 
-@dataclass(frozen=True)
-class _Student:
-    """A multivariate t with the covariance root root', widened a little. `root` is triangular."""
-
-    centre: Array
-    root: Array
-    freedom: int
-
-    def squares(self, gamma: Array) -> Array:
-        """|root^-1 (gamma - centre)|^2, for each row."""
-        standard = (gamma - self.centre) @ np.linalg.inv(self.root).T
-        return np.vecdot(standard, standard)
-
-    def log_density(self, squares: Array) -> Array:
-        """At the points that have these `squares`."""
-        k = len(self.centre)
-        v = self.freedom
-        constant = math.lgamma((v + k) / 2) - math.lgamma(v / 2) - k / 2 * math.log((v - 1) * math.pi)
-        return constant - np.log(np.diag(self.root)).sum() - (v + k) / 2 * np.log1p(squares / (v - 1))
-
-
 def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, threads: int = 1) -> Estimate:
     from scipy.stats.qmc import Sobol  # slow to import, and `auto` seldom needs it
 
     fitted = propagate(posterior, tolerance=_EP_TOLERANCE)
-    proposal = _Student(fitted.mean, fitted.root, _freedoms(posterior.k)[0])
+    proposal = StudentT(fitted.mean, fitted.root, _freedoms(posterior.k)[0], is_widened=True)
     sobol = Sobol(posterior.k + 1, bits=BITS, rng=rng)
     weigh = partial(_weigh, posterior, quickest_log_density(posterior, draws), sobol, rng, threads)
     # A pilot is a power of two near an eighth of the draws, from 256 to 4,096.
@@ -74,27 +55,13 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
         if not posterior.k**2 < kish(normalise(log_weights)) < len(pilot) / 2:  # nothing to learn from, or no need
             break
     beta = np.empty((draws, posterior.problem.p))
-    log_weights = weigh(proposal, beta, posterior.coordinates.write_draws)
-    weights = normalise(log_weights)
-    log_evidence, error = log_mean(log_weights, weights)
-    size = kish(weights)
-    collapse = f"The weights have collapsed: {draws:,} draws are worth {size:.1f} (Kish). Use method='auto'."
-    return Estimate(
-        draws=beta,
-        log_weights=log_weights,
-        weighted=True,
-        sobol=True,
-        ess=size,
-        log_evidence=log_evidence,
-        log_evidence_se=error,
-        passes=passes,
-        warnings=(collapse,) if collapsed(size, draws) else (),
-        details={"degrees_of_freedom": proposal.freedom},
-    )
+    estimate = estimate_from_weights(weigh(proposal, beta, posterior.coordinates.write_draws))
+    details = {"degrees_of_freedom": proposal.freedom}
+    return replace(estimate, draws=beta, weighted=True, sobol=True, passes=passes, details=details)
 
 
 def _freedoms(k: int) -> list[int]:
-    """Heavy tails guard against what a pilot missed, and in few dimensions they cost almost nothing."""
+    """Return the degrees of freedom to try. Heavy tails guard against what a pilot missed, and are cheap at small k."""
     return [freedom for freedom in _FREEDOMS if min(k / 3, 16) <= freedom <= max(8, 3 * k)]
 
 
@@ -104,7 +71,7 @@ def _weigh(
     sobol: "Sobol",
     rng: np.random.Generator,
     threads: int,
-    proposal: _Student,
+    proposal: StudentT,
     out: Array,
     write: Callable[[Array, np.random.Generator, Array], None],
 ) -> Array:
@@ -115,7 +82,7 @@ def _weigh(
     log_weights = np.empty(len(out))
     size = 2 ** int(math.log2(block_size(likelihood_cost(*posterior.rows.shape), 2 * out.shape[1])))
     if by_series is not None:
-        size = max(size, POINTS_A_BLOCK)
+        size = max(size, POINTS_PER_BLOCK)
     log_density = by_series or posterior.log_density
     first, starts = sobol_blocks(sobol, len(out), size)
     starts ^= rng.integers(2**BITS, size=sobol.d, dtype=np.int32)
@@ -132,7 +99,9 @@ def _weigh(
 
 
 def sobol_blocks(sobol: "Sobol", total: int, size: int) -> tuple[Array, Array]:
-    """(first, starts), such that block b of the sequence, as integers, is first XOR starts[b]. `size` is a power of 2.
+    """Return (first, starts), such that block b of the sequence, as integers, is first XOR starts[b].
+
+    `size`, the length of a block, must be a power of 2.
 
     This holds since Sobol points are linear in their index under XOR.
     """
@@ -150,28 +119,23 @@ def sobol_blocks(sobol: "Sobol", total: int, size: int) -> tuple[Array, Array]:
 
 @cache
 def _log_mixing_scale(freedom: int) -> Array:
-    """log sqrt((v - 1) / chi^2_v), as a series in a normal score. SciPy's quantile would cost more than the rest."""
+    """Return log sqrt((v - 1) / chi^2_v) as a Chebyshev series in a normal score. SciPy's quantile is too slow."""
     return chebinterpolate(lambda x: np.log((freedom - 1) / chdtri(freedom, ndtr(REACH * x))) / 2, 20)
 
 
-def _adapt(proposal: _Student, gamma: Array, log_weights: Array) -> _Student:
+def _adapt(proposal: StudentT, gamma: Array, log_weights: Array) -> StudentT:
     """Move towards the pilot's moments as far as its ESS warrants, then minimise the weights' second moment."""
     weights = normalise(log_weights)
     size = kish(weights)
     k = gamma.shape[1]
-    trust = size / (size + 10 * k * k)  # a covariance has about k^2 entries, and EP's is worth some ten draws for each
+    trust = size / (size + 10 * k * k)  # EP's covariance counts as ten draws for each of its k^2 entries
     mean, cov = weighted_moments(gamma, weights)
     centre = proposal.centre + trust * (mean - proposal.centre)
     root = np.linalg.cholesky(trust * cov + (1 - trust) * proposal.root @ proposal.root.T)
-    candidates = [_Student(centre, root, freedom) for freedom in _freedoms(k)]
+    candidates = [StudentT(centre, root, freedom, is_widened=True) for freedom in _freedoms(k)]
     log_terms = 2 * log_weights + proposal.log_density(proposal.squares(gamma))
     squares = candidates[0].squares(gamma)
-
-    def log_second_moment(candidate: _Student) -> float:
-        logs = log_terms - candidate.log_density(squares)
-        return log_mean(logs, normalise(logs))[0]
-
-    return min(candidates, key=log_second_moment)
+    return min(candidates, key=lambda candidate: candidate.log_second_moment(log_terms, squares))
 
 
 METHOD = Method(

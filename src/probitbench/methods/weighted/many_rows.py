@@ -19,9 +19,9 @@ from probitbench.model.arrays import Array, row_blocks, weighted_gram
 from probitbench.model.derivatives import hazard
 from probitbench.model.posterior import Posterior
 
-POINTS_A_BLOCK = 512  # so many that reading the rows from memory costs little beside multiplying them
+POINTS_PER_BLOCK = 512  # so many that reading the rows from memory costs little beside multiplying them
 _LEAST_CELLS = 1_000_000  # a smaller design stays in cache, and gains too little to repay the set-up
-_LEAST_DRAWS_A_COLUMN = 10  # likewise
+_LEAST_DRAWS_PER_COLUMN = 10  # fewer draws would not repay it either
 _REACH = 1.0  # of the series, in the predictor. They converge within 2.8, and a typical move is under a tenth of this.
 _RADIUS_MARGIN = 5.0  # beyond sqrt(k), in Laplace's sds: few points lie further out
 _DEEPEST = -20.0  # further left, the recurrence of the coefficients loses its digits
@@ -29,15 +29,18 @@ _LEAST_SHARE = 0.5  # of the rows, for the series to be worth using
 
 
 def quickest_log_density(posterior: Posterior, draws: int) -> Callable[[Array], Array] | None:
-    """A stand-in for `posterior.log_density` at about this many points, or None if it would be no quicker."""
-    if posterior.rows.size < _LEAST_CELLS or draws < _LEAST_DRAWS_A_COLUMN * posterior.k:
+    """Return a quicker `posterior.log_density` for about this many points, or None if there is none."""
+    if posterior.rows.size < _LEAST_CELLS or draws < _LEAST_DRAWS_PER_COLUMN * posterior.k:
         return None
     series = expand(posterior)
     return None if series is None else series.log_density
 
 
 def taylor_coefficients(x: Array, degree: int) -> Array:
-    """Of log Phi(x + u) in u, as rows from the power 0 up. The hazard h obeys h' = -h (x + h)."""
+    """Return the Taylor coefficients of log Phi(x + u) in u, as rows from the power 0 up.
+
+    They follow from h' = -h (x + h), for the hazard h = phi / Phi.
+    """
     h = [hazard(x)]
     for j in range(degree - 1):
         square = sum(h[i] * h[j - i] for i in range(j + 1))
@@ -47,7 +50,10 @@ def taylor_coefficients(x: Array, degree: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """With z = gamma - mode, the near rows' log-likelihood is height + gradient . z - z' curvature z / 2 + the rest."""
+    """The log posterior as a Taylor series for the near rows, whose predictors stay within the series' reach.
+
+    With z = gamma - mode, their log-likelihood is height + gradient . z - z' curvature z / 2 + the higher terms.
+    """
 
     posterior: Posterior
     radius: float  # in Laplace's sds, within which every near row is in reach
@@ -71,7 +77,7 @@ class Series:
 
 
 def expand(posterior: Posterior) -> Series | None:
-    """None if too few rows stay in reach."""
+    """Return the series about the mode, or None if too few rows stay within its reach."""
     rows, counts, mode = posterior.rows, posterior.counts, posterior.mode
     radius = math.sqrt(posterior.k) + _RADIUS_MARGIN
     predictors = posterior.offset + rows @ mode.point

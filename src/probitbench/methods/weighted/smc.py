@@ -1,11 +1,11 @@
 """Sequential Monte Carlo from the EP Gaussian to the posterior, moved by split HMC (Chopin and Ridgway 2017).
 
-The path is exp(-|d|^2 / 2 + t r(d)) for t from 0 to 1, in the frame that `hmc` tunes. At each temperature
-32 particles are resampled, each starts a chain, and all the chains' states are the next particles (the
-waste-free form of Dau and Chopin 2022). A pilot fixes the temperatures and is then dropped. So each of 32
-independent islands gives an unbiased estimate of the evidence, and their spread gives its standard error.
+The path is exp(-|d|^2 / 2 + t r(d)) for t from 0 to 1, in the coordinates that `hmc` tunes (hmc/frame.py). At each
+temperature 32 particles are resampled, each starts a chain, and all the chains' states are the next particles (the
+waste-free form of Dau and Chopin 2022). A pilot fixes the temperatures and is then dropped. So each of 32 independent
+runs, called islands, gives an unbiased estimate of the marginal likelihood, and their spread gives its standard error.
 
-It costs about one run of `hmc` for each temperature: five on easy problems, dozens where many walls meet.
+It costs about one run of `hmc` for each temperature: five on easy problems, and dozens on well separated data.
 """
 
 import math
@@ -19,7 +19,7 @@ from probitbench.fits.weights import kish, log_mean, normalise
 from probitbench.kernels.lanes import WIDTH
 from probitbench.kernels.tiles import to_tiles
 from probitbench.kernels.variates import standard_normal
-from probitbench.methods.blocks import mapper, progress
+from probitbench.methods.blocks import mapper, progress, slices
 from probitbench.methods.chains.lane_draws import lane_estimate, length_for
 from probitbench.methods.hmc.frame import Frame
 from probitbench.methods.hmc.moves import Chains, Move
@@ -57,14 +57,12 @@ class _Island:
         chains = Chains(to_tiles(self.points[chosen])[0], self.residuals[chosen])
         points = self.points.reshape(WIDTH, -1, move.frame.k)
         residuals = self.residuals.reshape(WIDTH, -1)
-        size = move.block_length(thin)
-        for start in range(0, residuals.shape[1], size):
-            block = slice(start, min(residuals.shape[1], start + size))
-            points[:, block], residuals[:, block], _ = move.run(chains, self.rng, block.stop - start, thin)
+        for block in slices(residuals.shape[1], move.block_length(thin)):
+            points[:, block], residuals[:, block], _ = move.run(chains, self.rng, block.stop - block.start, thin)
 
 
 def smc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int = 1, threads: int = 1) -> Estimate:
-    """The draws are the last particles, and each island is reported as a chain."""
+    """Run the sampler. The draws are the last particles, and each island is reported as a chain."""
     warmed = warm_up(start_from_ep(posterior, rng), rng)
     frame = warmed.move.frame
     moves = _plan_moves(warmed.move, _new_island(frame, _PILOT_LENGTH, rng), thin)
@@ -78,8 +76,8 @@ def smc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int
     shares = normalise(log_evidences)
     log_evidence, error = log_mean(log_evidences, shares)
     uneven = (
-        f"The evidence rests on about {kish(shares):.1f} of smc's {_ISLANDS} islands, so its standard error is too "
-        "hopeful. Ask for more draws, or a larger thin."
+        f"The marginal likelihood rests on about {kish(shares):.1f} of smc's {_ISLANDS} independent runs, so its "
+        "standard error is too small. Ask for more draws, or a larger thin."
     )
     particles = WIDTH * (_PILOT_LENGTH + _ISLANDS * length)
     states = np.stack([island.points for island in islands])
@@ -99,7 +97,7 @@ def _new_island(frame: Frame, length: int, rng: np.random.Generator) -> _Island:
 
 
 def _plan_moves(tuned: Move, pilot: _Island, thin: int) -> list[Move]:
-    """A move for each temperature. A wall's steepness grows as sqrt(t), and the steps it needs as the root of that."""
+    """Return a move for each temperature t. A wall's steepness grows as t^(1/2), and the steps it needs as t^(1/4)."""
     moves = []
     with progress(None, "smc pilot") as advance:
         while pilot.temperature < 1:
@@ -111,7 +109,10 @@ def _plan_moves(tuned: Move, pilot: _Island, thin: int) -> list[Move]:
 
 
 def _next_temperature(temperature: float, residuals: Array) -> float:
-    """All but a short last rise go at most half-way to 1, which keeps the weights' variance finite in any tail."""
+    """Return the next temperature, chosen so that the weights keep a set share of their ESS.
+
+    All but a short last rise go at most half-way to 1, which keeps the weights' variance finite in any tail.
+    """
 
     def surplus(log_rise: float) -> float:
         return kish(normalise(math.exp(log_rise) * residuals)) / len(residuals) - _KEPT_SHARE
