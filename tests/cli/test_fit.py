@@ -25,54 +25,20 @@ def file(tmp_path):
 
 
 def test_json_from_the_real_command(file):
-    done = run(
-        BIN / "probitbench",
-        "fit",
-        file,
-        "--formula",
-        "got well ~ x",
-        "--prior-sd",
-        0.7,
-        "--draws",
-        "1e5",
-        "--seed",
-        1,
-        "--json",
-    )
+    flags = ["--formula", "got well ~ x", "--prior-sd", 0.7, "--draws", "1e5", "--seed", 1, "--json"]
+    done = run(BIN / "probitbench", "fit", file, *flags)
     report, answer = json.loads(done.stdout), ANSWERS["weak-gaussian"]
-    assert [report[key] for key in ("n", "method", "exact", "success", "dropped_rows")] == [
-        12,
-        "radial",
-        True,
-        "yes",
-        1,
-    ]
+    wanted = {"n": 12, "method": "radial", "exact": True, "success": "yes", "dropped_rows": 1}
+    assert {key: report[key] for key in wanted} == wanted
     found = pd.DataFrame(report["coefficients"])[["Intercept", "x"]]
     np.testing.assert_allclose(found.loc[["mean", "sd"]], [answer.mean, answer.sd], atol=0.005)
     assert "1 of 13 rows were dropped" in done.stderr
 
 
 def test_the_table_and_saved_draws(file, tmp_path, capsys):
+    flags = ["--formula", "got well ~ x", "--method", "gibbs", "--chains", "2", "--seed", "1"]
     for name in ("draws.csv", "draws.npz"):
-        assert (
-            main(
-                [
-                    "fit",
-                    str(file),
-                    "--formula",
-                    "got well ~ x",
-                    "--method",
-                    "gibbs",
-                    "--chains",
-                    "2",
-                    "--seed",
-                    "1",
-                    "--save-draws",
-                    str(tmp_path / name),
-                ]
-            )
-            == 0
-        )
+        assert main(["fit", str(file), *flags, "--save-draws", str(tmp_path / name)]) == 0
     shown, saved = capsys.readouterr().out, pd.read_csv(tmp_path / "draws.csv")
     assert all(part in shown for part in ("success is 'yes'", "2.5%", "R-hat", "rows 14", f"{saved['x'].mean():.5g}"))
     assert list(saved) == ["Intercept", "x", ".chain"]
@@ -207,6 +173,7 @@ def test_the_schema_is_json(capsys):
     assert main(["schema"]) == 0 and json.loads(capsys.readouterr().out)["required"] == ["scenarios"]
 
 
+@pytest.mark.slow
 def test_after_compile_no_default_fit_compiles_or_loads_what_is_slow_to_import():
     """Between them these designs reach every method that `auto` picks."""
     assert main(["compile"]) == 0

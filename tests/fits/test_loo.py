@@ -1,5 +1,7 @@
 """`to_arviz(log_likelihood=True)`, and the leave-one-out score that ArviZ makes of it."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,13 +89,57 @@ def test_each_value_is_the_binomial_probability_under_its_own_draw(arviz, method
     frame = table("counts").set_axis(list("abcdefghijklmn"))
     frame.loc["b", "x"] = np.nan
     frame.loc["d", ["n", "y"]] = 0
-    found = pb.fit_formula(FORMULA, frame, method, draws=301, seed=1, **options).to_arviz(log_likelihood=True)
+    with pytest.warns(UserWarning, match="dropped 1 row"):
+        found = pb.fit_formula(FORMULA, frame, method, draws=301, seed=1, **options).to_arviz(log_likelihood=True)
     kept = frame.drop(["b", "d"])
     values = found.log_likelihood["y"]
     assert values.dims == ("chain", "draw", "row") and list(values["row"].values) == list(kept.index)
     expected = log_probabilities(kept, found.posterior["beta"].values.reshape(-1, 2))
     np.testing.assert_allclose(values.values.reshape(expected.shape), expected)
     np.testing.assert_array_equal([found.observed_data["y"], found.constant_data["trials"]], kept[["y", "n"]].T)
+
+
+def exported(result, **options):
+    """The container, and the warnings about rows that point at this file."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        container = result.to_arviz(**options)
+    return container, [str(each.message) for each in caught if each.filename == __file__ and "row" in str(each.message)]
+
+
+def test_fits_that_dropped_different_rows_say_so_and_label_the_rows_that_they_kept(arviz):
+    frame = table("binary").eval("copy = x")
+    frame.loc[[0, 1], "x"] = frame.loc[[7, 9], "copy"] = np.nan
+    for column in ("x", "copy"):
+        result = pb.fit_formula(f"y ~ {column}", frame, prior=PRIOR, draws=200, seed=1)
+        container, (message,) = exported(result, log_likelihood=True)
+        assert "dropped 2 row(s)" in message and "by position" in message
+        assert list(container.log_likelihood["row"].values) == list(frame[column].dropna().index)
+        assert not exported(result)[1]
+
+
+@pytest.mark.parametrize("labels", [range(30), [f"p{row:02}" for row in range(30)], pd.date_range("2024", periods=30)])
+@pytest.mark.parametrize("by_formula", [True, False])
+def test_rows_in_another_order_get_a_warning_whose_advice_makes_the_fits_agree(arviz, labels, by_formula):
+    def export(rows):
+        if by_formula:
+            return exported(pb.fit_formula("y ~ x - 1", rows, draws=200, seed=1), log_likelihood=True)
+        return exported(pb.fit(rows[["x"]], rows["y"], draws=200, seed=1), log_likelihood=True)
+
+    frame = table("binary").set_axis(labels)
+    shuffled = frame.sample(frac=1, random_state=0)
+    first, messages = export(frame)
+    assert not messages
+    second, (message,) = export(shuffled)
+    assert "not in the order of their labels" in message and "sort_index()" in message
+    np.testing.assert_array_equal(second.observed_data["y"].sel(row=first.observed_data["row"]), frame["y"])
+    again, messages = export(shuffled.sort_index())
+    assert not messages and again.log_likelihood["y"].equals(first.log_likelihood["y"])
+
+
+def test_the_rows_of_a_file_are_labelled_by_their_numbers(arviz, tmp_path):
+    (file := tmp_path / "rows.csv").write_text("y,x\n0,1\n1,NA\n1,2\n0,3\n")
+    container, (message,) = exported(pb.fit_formula("y ~ x", file, prior=PRIOR, draws=200, seed=1), log_likelihood=True)
+    assert list(container.log_likelihood["row"].values) == [2, 4, 5] and "dropped 1 row" in message
 
 
 def test_far_tails_stay_finite():

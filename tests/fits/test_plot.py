@@ -10,9 +10,13 @@ from commands import run
 from frames import patients
 from matplotlib import rc_context
 from matplotlib.collections import PathCollection
+from matplotlib.dates import num2date
 from scipy import stats
 
 import probitbench as pb
+from probitbench.files.table import Table
+from probitbench.formula.formula_fit import fit_dataset
+from probitbench.formula.loading import build_dataset
 
 ASSAY = pd.DataFrame(
     {"kind": ["a"] * 3 + ["b"] * 3, "dose": [1, 4, 16, 2, 4, 8], "dead": [1, 5, 9, 4, 7, 18], "n": [10] * 5 + [20]}
@@ -91,6 +95,38 @@ def test_a_lone_category_has_a_fit_for_each_level(term, column):
     shares = frame.groupby(column)["y"].mean()
     assert [label.get_text() for label in axes.get_xticklabels()] == list(map(str, shares.index))
     np.testing.assert_allclose([axes.lines[0].get_ydata(), points(axes)[0][:, 1]], [shares, shares], atol=1e-6)
+
+
+MONTHS = pd.DataFrame({"day": pd.date_range("2023-01-02", periods=12, freq="30D"), "k": np.arange(4, 28, 2), "n": 30})
+
+
+@pytest.mark.parametrize(
+    ("terms", "days"),
+    [
+        ("day", MONTHS["day"]),
+        ("log(day)", MONTHS["day"].dt.date),
+        ("I(day - min(day))", MONTHS["day"].astype(str)),
+        ("I(day > '2023-06-01')", MONTHS["day"]),
+        ("day", pd.date_range("2023-01-02 06:00", periods=12, freq="h")),
+    ],
+)
+def test_the_axis_of_a_date_shows_dates(terms, days):
+    figure = pb.fit_formula(f"cbind(k, n - k) ~ {terms}", MONTHS.assign(day=days), "laplace", "weak").plot()
+    figure.draw_without_rendering()
+    axes = curve_panel(figure)
+    wanted = list(pd.to_datetime(days))
+    for x, moments in [(points(axes)[0][:, 0], wanted), (axes.lines[0].get_xdata()[[0, -1]], wanted[::11])]:
+        assert [pd.Timestamp(moment).tz_localize(None).round("s") for moment in num2date(x)] == moments
+    texts = [text.get_text() for text in (*axes.get_xticklabels(), axes.xaxis.get_offset_text())]
+    assert axes.get_xscale() == "linear" and any("2023" in text for text in texts)
+
+
+def test_dates_that_are_stored_as_numbers_and_used_as_levels_are_shown_as_dates():
+    """This is how a date comes from an R file."""
+    cells = MONTHS.head(3).assign(day=[19359.0, 19389.0, 19419.0])
+    data = build_dataset(Table(cells, has_types=True, dates=frozenset({"day"})), "cbind(k, n - k) ~ C(day)")
+    labels = curve_panel(fit_dataset(data, "mle").plot()).get_xticklabels()
+    assert [label.get_text() for label in labels] == ["2023-01-02", "2023-02-01", "2023-03-03"]
 
 
 @pytest.mark.parametrize(("terms", "has_curve"), [("bs(age, df=4)", True), ("x + age", False), ("1", False)])

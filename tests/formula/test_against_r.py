@@ -10,7 +10,7 @@ from frames import patients
 
 import probitbench as pb
 
-pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")]
 
 # The R code of each column.
 COLUMNS = {

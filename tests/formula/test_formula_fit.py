@@ -180,7 +180,7 @@ def test_no_formula_or_column_ends_in_a_traceback():
                 warnings.simplefilter("error")
                 found = pb.load(frame, " ".join(pieces))
         except pb.InputError as error:
-            assert "_hidden_" not in str(error) and "_factor_" not in str(error)
+            assert "_placeholder_" not in str(error) and "_factor_" not in str(error)
         else:
             assert np.isfinite(found.X).all()
             loaded += 1
@@ -203,6 +203,28 @@ def test_new_rows_get_the_fitted_coding(terms):
     chosen = (D["age"] > 55) & (D["g"] != "ctl") & (D["k"] > 1)
     np.testing.assert_allclose(result.predict(D[chosen].iloc[:, ::-1]), fitted[chosen])
     np.testing.assert_allclose(result.predict(D.iloc[7].to_dict()), fitted[[7]])
+
+
+@pytest.mark.parametrize(
+    "term", ["C(k, Treatment(3))", "relevel(factor(k), ref='3')", "relevel(k, 3)", "C(k + 0.5, Treatment(3.5))"]
+)
+def test_rows_that_lack_the_named_baseline_have_predictions_and_effects(term):
+    """The model is saturated, so its predictions are the observed proportions."""
+    result = pb.fit_formula(f"y ~ {term}", D, "mle")
+    proportions = D.groupby("k")["y"].mean()
+    np.testing.assert_allclose(result.predict({"k": [4, 1]}), proportions[[4, 1]], atol=1e-6)
+    with pytest.raises(pb.InputError, match="never saw"):
+        result.predict({"k": [1.25]})
+    effects = result.marginal_effects()["mean"]
+    np.testing.assert_allclose(effects, proportions[[1, 2, 4]] - proportions[3], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["mle", "importance"])
+def test_no_new_rows_give_no_predictions_and_no_variables_give_no_effects(method):
+    result = pb.fit_formula("y ~ x + offset(z)", D, method, draws=200, seed=1)
+    assert result.predict(D.head(0)).shape == (0,) and result.predict_interval(D.head(0)).shape == (0, 3)
+    effects = pb.fit_formula("y ~ 1", D, method, draws=200, seed=1).marginal_effects()
+    assert effects.empty and list(effects) == ["mean", "sd", "low", "high", "change"]
 
 
 def test_new_rows_that_cannot_be_coded():

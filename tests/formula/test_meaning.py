@@ -169,6 +169,20 @@ def test_counts_that_pass_for_something_else_get_a_note():
     assert "If it is the total, write cbind(dead, n - dead)" in notes("cbind(dead, n) ~ dose", DOSES)
 
 
+def test_a_rare_level_like_a_common_one_gets_a_note_and_is_named_when_it_separates():
+    frame = D.assign(g=["hihg", *g[1:]], y=[1, *D["y"][1:]])
+    assert "g is 'hihg' only in row 0. If that means 'high'" in notes("y ~ g", frame)
+    with pytest.raises(pb.SeparationError, match="Where g is 'hihg' there are only successes: row 0"):
+        pb.fit_formula("y ~ g", frame, "mle")
+
+
+def test_a_second_dot_means_the_same_columns():
+    frame = D[["y", "x", "z"]].assign(rownames=range(len(D)))
+    found = pb.load(frame, "y ~ . + .:.")
+    assert found.names == ("Intercept", "x", "z", "x:z")
+    assert len(found.notes) == 1 and "taken for row names" in found.notes[0]
+
+
 def test_simulated_data_are_called_simulated():
     assert credit("ISLR/Default").simulated
     assert credit("wooldridge/mroz").simulated is False

@@ -1,4 +1,4 @@
-"""`probitbench fit FILE --formula ...`."""
+"""Run `probitbench fit FILE --formula ...`, which fits one model to the user's data."""
 
 import argparse
 import json
@@ -21,12 +21,12 @@ from probitbench.methods import registry
 from probitbench.methods.options import DRAWS, THREADS, Choice, Option
 from probitbench.model.prior import Gaussian
 
-# A file of new rows is read with these options of the data's. A sheet or a count of title rows is the data's alone.
+# These options apply to a file of new rows as well as to the data. --sheet and --skip-rows apply only to the data.
 _SHARED_WITH_NEW_ROWS = ("encoding", "delimiter", "decimal", "missing")
 
 
 def _number(text: str) -> int | float:
-    """Whole where it can be, so that 1e6 is a count."""
+    """Parse a number, and return an int if it is whole, so that 1e6 can be given as a count."""
     try:
         value = int(text) if text.isdecimal() else float(text)
     except ValueError:
@@ -40,18 +40,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", default="auto", help=f"one of {', '.join(registry.NAMES)}; default: auto")
     parser.add_argument("--prior", choices=["flat", "weak"], help="weak is scaled to the columns; default: flat")
     parser.add_argument("--prior-sd", type=float, metavar="S", help="N(0, S^2) on every coefficient, in its own units")
-    parser.add_argument("--prior-mean", type=float, metavar="M", help="in place of that 0")
+    parser.add_argument("--prior-mean", type=float, metavar="M", help="the mean of that prior; default: 0")
     parser.add_argument("--draws", type=_number, default=10_000, metavar="N", help=f"{DRAWS.help}; default: 10000")
     parser.add_argument("--seed", type=_number, metavar="S", help="default: a new one, which is printed")
     parser.add_argument("--threads", type=_number, default=1, metavar="N", help=THREADS.help)
 
     output = parser.add_argument_group("output")
-    output.add_argument("--level", type=float, default=0.95, help="of the intervals; default: 0.95")
+    output.add_argument("--level", type=float, default=0.95, help="the level of the intervals; default: 0.95")
     output.add_argument("--json", action="store_true", help="print JSON instead of tables")
     output.add_argument("--marginal-effects", action="store_true", help="add each variable's average effect")
     output.add_argument("--predict", type=Path, metavar="FILE", help="add the probability of success in these rows")
-    output.add_argument("--save-predictions", type=Path, metavar="FILE", help="write those to a .csv file instead")
-    output.add_argument("--save-draws", type=Path, metavar="FILE", help="a .csv or .npz file")
+    output.add_argument("--save-predictions", type=Path, metavar="FILE", help="save the predictions in a .csv file")
+    output.add_argument("--save-draws", type=Path, metavar="FILE", help="save the draws in a .csv or .npz file")
     output.add_argument("--plot", type=Path, metavar="FILE", help="draw the fit in a .png, .pdf or .svg file")
 
     data = parser.add_argument_group("reading the data")
@@ -60,26 +60,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     data.add_argument("--standardise", "--standardize", action="store_true", help="centre and scale the columns")
     data.add_argument("--keep-labels", action="store_true", help="take labels such as NA, Aa and 1.10 as written")
     data.add_argument("--missing", action="append", metavar="TEXT", help="marks a missing value; give it for each mark")
-    data.add_argument("--encoding", help="such as cp1251")
+    data.add_argument("--encoding", help="the encoding of a text file, such as cp1251")
     data.add_argument("--delimiter", help="one character, 'tab' or 'space'")
-    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    data.add_argument("--sheet", help="of a workbook, or the data frame of an R workspace")
-    data.add_argument("--skip-rows", type=int, metavar="N", help="rows above the header")
+    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
+    data.add_argument("--sheet", help="the sheet of a workbook, or the data frame of an R workspace")
+    data.add_argument("--skip-rows", type=int, metavar="N", help="the number of rows above the header")
 
     methods = parser.add_argument_group("options of particular methods")
-    for name, takers in _method_options().items():
-        option = next(iter(takers.values()))
+    for name, by_method in _method_options().items():
+        option = next(iter(by_method.values()))
         is_word = isinstance(option, Choice)
         methods.add_argument(
             f"--{name.replace('_', '-')}",
             type=str if is_word else _number,
             metavar="WORD" if is_word else "N",
-            help=f"{option.help} ({', '.join(takers)})".replace("%", "%%"),
+            help=f"{option.help} ({', '.join(by_method)})".replace("%", "%%"),
         )
 
 
 def _method_options() -> dict[str, dict[str, Option]]:
-    """Each option that only some methods take, by its name and then the method's."""
+    """Return the options that only some methods take, keyed by the option's name and then by the method's."""
     found: dict[str, dict[str, Option]] = defaultdict(dict)
     for method in registry.all_methods():
         for option in method.options:
@@ -93,8 +93,12 @@ def run(arguments: argparse.Namespace) -> int:
     options = {name: given[name] for name in (*_method_options(), THREADS.name) if given[name] is not None}
     _check(arguments, options)
     prior = arguments.prior
+    described_prior: Any = "weak" if prior == "weak" else None
     if arguments.prior_sd is not None:
-        prior = Gaussian(arguments.prior_mean or 0.0, sd=arguments.prior_sd)
+        described_prior = {"mean": arguments.prior_mean or 0.0, "sd": arguments.prior_sd}
+        prior = Gaussian(**described_prior)
+    if registry.lookup(arguments.method).ignores_prior:
+        described_prior = None
     reading = {name: given[name] for name in ("success", "standardise", "weights", *ReadOptions.names())}
     data = load(arguments.file, arguments.formula, **reading)
     new_rows = None
@@ -110,7 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.save_draws:
         fit_output.save_draws(result, arguments.save_draws)
 
-    report = fit_output.make_report(result, _described_prior(arguments), seed, arguments.level)
+    report = fit_output.make_report(result, described_prior, seed, arguments.level)
     if arguments.marginal_effects:
         report["marginal_effects"] = fit_output.records(result.marginal_effects(arguments.level))
     if new_rows is not None:
@@ -130,20 +134,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _with_flags(message: str) -> str:
-    """Methods give their advice as Python would take it."""
+    """Rewrite a method's advice, which names Python's keyword `method=`, so that it names the flag."""
     return message.replace("method=", "--method ")
 
 
-def _described_prior(arguments: argparse.Namespace) -> Any:
-    if registry.lookup(arguments.method).ignores_prior:
-        return None
-    if arguments.prior_sd is not None:
-        return {"mean": arguments.prior_mean or 0.0, "sd": arguments.prior_sd}
-    return "weak" if arguments.prior == "weak" else None
-
-
 def _check(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
-    """What would otherwise come to light only after the data are read, or after the fit."""
+    """Refuse bad arguments at once, which would otherwise be found only after reading the data or fitting."""
     method = registry.lookup(arguments.method)
     method.checked_options(options)
     if arguments.prior_mean is not None and arguments.prior_sd is None:
@@ -167,6 +163,7 @@ def _check(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
 
 
 def _check_target(flag: str, target: Path, endings: tuple[str, ...], others: dict[str, Path | None]) -> None:
+    """Refuse an output file that has the wrong ending, cannot be written, or is one of the `others`."""
     if target.suffix.lower() not in endings or target.is_dir():
         raise InputError(f"{flag} needs a file name that ends in {' or '.join(endings)}, not {target}.")
     for what, other in others.items():

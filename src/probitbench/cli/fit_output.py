@@ -1,4 +1,4 @@
-"""What `probitbench fit` prints and saves. The table is made from the JSON, so that the two agree."""
+"""Print and save the output of `probitbench fit`. The text is made from the JSON, so that the two agree."""
 
 import math
 import warnings
@@ -18,14 +18,14 @@ _DIAGNOSTICS = {
     "ess": "ESS {:.0f}",
     "rhat": "R-hat {:.3f}",
     "pareto_k": "Pareto k {:.2f}",
-    "log_evidence": "log evidence {:.3f}",
+    "log_evidence": "log marginal likelihood {:.3f}",
     "log_evidence_se": "its standard error {:.2g}",
 }
 _NO_GLYPH = "The plot's font lacks some letters of the names. Set font.family in a matplotlibrc to one that has them."
 
 
 def make_report(result: FormulaResult, prior: Any, seed: int, level: float) -> Report:
-    """`prior` is None, "weak", or a mean and an sd. Nothing here is of size p x p."""
+    """Return the JSON report of a fit, with no p x p matrix. `prior` is None, "weak", or a mean and an sd."""
     data = result.data
     return {
         "format_version": FORMAT_VERSION,
@@ -49,7 +49,7 @@ def make_report(result: FormulaResult, prior: Any, seed: int, level: float) -> R
 
 
 def records(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """A table as JSON holds it, by the names of its rows."""
+    """Return a table as a dictionary for JSON, keyed by the names of its rows."""
     return dict(zip(table.index, table.to_dict("records"), strict=True))
 
 
@@ -95,7 +95,7 @@ def _table(rows: dict[str, dict[str, Any]], level: float) -> str:
 
 
 def _printable(cell: Any) -> Any:
-    """A label from a file must not be able to command the terminal."""
+    """Escape control characters, so that a label from a file cannot send commands to the terminal."""
     return ascii(cell) if isinstance(cell, str) and not cell.isprintable() else cell
 
 
@@ -105,7 +105,7 @@ def save_predictions(predictions: pd.Series, path: Path) -> None:
 
 
 def save_plot(result: Result, level: float, path: Path) -> list[str]:
-    """Returns a line for each thing that could not be drawn."""
+    """Save the plot of a fit, and return a message for each thing that could not be drawn."""
     with warnings.catch_warnings(record=True) as caught, whole(path) as partial:
         warnings.simplefilter("always", UserWarning)
         result.plot(level).savefig(partial, format=path.suffix[1:].lower(), dpi=150)

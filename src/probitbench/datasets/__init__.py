@@ -1,1 +1,1 @@
-"""The packaged and the synthetic data sets, and the credit that is due for them."""
+"""Load the packaged data sets, simulate synthetic ones, and name the authors of each."""

@@ -1,11 +1,11 @@
-"""Whom each packaged data set is owed to."""
+"""Name the authors and the source of each packaged data set."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Credit:
-    """Whom a data set is owed to."""
+    """The authors and the source of a data set, and whether its data are simulated."""
 
     text: str
     bibtex_key: str | None = None
@@ -32,6 +32,7 @@ _CREDITS = {
 
 
 def credit(name: str) -> Credit:
+    """Return the credit for the data set PACKAGE/NAME. For one that is not listed here, point to its help page."""
     package, item = name.split("/")
     where = "statsmodels' documentation" if package == "statsmodels" else f"the help page of R's {package}"
     return _CREDITS.get(name, Credit(f"The authors that {where} names for {item}", simulated=None))

@@ -1,4 +1,4 @@
-"""Synthetic probit data: an intercept and equicorrelated Gaussian covariates."""
+"""Simulate probit data with an intercept and equicorrelated Gaussian covariates."""
 
 from dataclasses import dataclass
 
@@ -11,15 +11,17 @@ from probitbench.model.arrays import Array
 
 @dataclass(frozen=True)
 class Design:
+    """The settings from which a synthetic data set is simulated."""
+
     n: int
-    p: int  # counts the intercept
+    p: int  # the number of coefficients, including the intercept
     signal: float = 1.0  # the sd of the linear predictor
     correlation: float = 0.0  # between any two covariates
     prevalence: float = 0.5  # the expected share of successes
     scale: float = 1.0  # the sd of each covariate; the slopes shrink to keep the signal
 
     def coefficients(self) -> Array:
-        """Slopes of equal size and alternating sign."""
+        """Return the true coefficients. The slopes have equal size and alternating sign."""
         slopes = (-1.0) ** np.arange(self.p - 1)
         variance = (1 - self.correlation) * len(slopes) + self.correlation * slopes.sum() ** 2
         signal = self.signal if self.p > 1 else 0.0
@@ -27,7 +29,7 @@ class Design:
         return np.r_[intercept, slopes * signal / (self.scale * np.sqrt(variance or 1))]
 
     def simulate(self, rng: np.random.Generator, beta: Array | None = None) -> Dataset:
-        """One sample, as it falls: a separated one is never redrawn. `beta` replaces the coefficients."""
+        """Draw one sample, with the coefficients `beta` if they are given. A separated sample is not drawn again."""
         beta = self.coefficients() if beta is None else beta
         X = rng.standard_normal((self.n, self.p))
         X[:, 1:] *= self.scale * np.sqrt(1 - self.correlation)

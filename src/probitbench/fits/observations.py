@@ -1,4 +1,4 @@
-"""The rows that a result was fitted to, which its plot and its pointwise log-likelihood need."""
+"""Keep the rows that a result was fitted to, which its plot and its pointwise log-likelihood need."""
 
 import zlib
 from dataclasses import dataclass, field
@@ -22,12 +22,13 @@ class Observations:
     y: Array
     trials: Array
     offset: Array
-    labels: Array  # what the user calls each row
+    labels: Array  # the user's label for each row, such as the index of a DataFrame
     checksum: int  # of X, when it was fitted
+    dropped: int = 0  # how many rows of the user's table were left out because a value was missing
 
     @classmethod
     def of(cls, data: Any, labels: Any = None) -> "Observations":
-        """The rows of a `Problem` or a `Dataset`. Without `labels` they are numbered from 0."""
+        """Return the rows of a `Problem` or a `Dataset`. Without `labels`, they are numbered from 0."""
         n = len(data.y)
         return cls(
             data.X,
@@ -39,7 +40,7 @@ class Observations:
         )
 
     def with_trials(self) -> "Observations":
-        """The rows that have a trial. Refuses if the design has been changed in place since the fit."""
+        """Return the rows that have at least one trial. Raise an error if X was changed in place after the fit."""
         if _checksum(self.X) != self.checksum:
             raise InputError("X has been changed in place since the fit. Fit again, and pass X.copy() to keep it safe.")
         if self.trials.all():
@@ -49,7 +50,7 @@ class Observations:
         return Observations(X, self.y[rows], self.trials[rows], self.offset[rows], self.labels[rows], _checksum(X))
 
     def log_likelihood(self, draws: Array) -> Array:
-        """The log of each row's binomial probability under each draw, as draws x rows."""
+        """Return the log of each row's binomial probability under each draw, as an array of draws x rows."""
         failures = self.trials - self.y
         coefficients = gammaln(self.trials + 1) - gammaln(self.y + 1) - gammaln(failures + 1)
         values = np.empty((len(draws), len(self.y)))

@@ -1,24 +1,23 @@
-"""The figure of a fit. This module imports matplotlib, so it is itself imported only when a figure is asked for."""
+"""Draw the figure of a fit. This module imports matplotlib, so it is imported only when a figure is asked for."""
 
 import io
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
 from probitbench.errors import InputError, nearest
-from probitbench.fits.fitted_curves import FittedCurve, PlotVariables
+from probitbench.fits.fitted_curves import FittedCurve
 from probitbench.model.arrays import Array
-
-if TYPE_CHECKING:
-    from probitbench.fits.result import Result
 
 _MOST_DENSITIES = 36
 _DENSITIES_OF_MANY = 12  # shown when there are too many coefficients for a panel each
@@ -26,7 +25,7 @@ _WIDTH = 7.5  # inches, as are the heights
 _DENSITY_HEIGHT = 1.55
 _CURVE_HEIGHT = 3.6
 _OVERVIEW_HEIGHT = 2.4
-_POINTS = 512  # at which a density is computed
+_POINTS = 512  # the size of the grid on which a density is computed
 # Okabe and Ito's colours, for colour-blind readers. Markers and lines tell the groups apart in greyscale.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000")
 _MARKERS = "os^Dvp"
@@ -44,35 +43,46 @@ class FitFigure(Figure):
         return picture.getvalue()
 
 
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """What the figure needs to show the marginal posterior of each coefficient."""
+
+    names: Sequence[str]
+    mean: Array
+    sd: Array
+    intervals: Array
+    draws: Array | None
+    weights: Array | None
+
+
 def draw(
-    result: "Result",
-    level: float,
-    coefficients: Sequence[str] | None,
-    layout: PlotVariables | None,
-    curves: list[FittedCurve],
+    fit: Marginals, curves: list[FittedCurve], chosen: Sequence[str] | None, level: float, method: str, warned: bool
 ) -> Figure:
-    """From the top: the curves if there are any, all the intervals if the coefficients are many, and the densities."""
-    intervals = result.interval(level)
-    has_overview = coefficients is None and len(result.names) > _MOST_DENSITIES
-    shown = _clearest(result) if has_overview else _places(result.names, coefficients)
+    """Draw the curves if there are any, then all intervals if the coefficients are many, then the chosen densities."""
+    has_overview = chosen is None and len(fit.names) > _MOST_DENSITIES
+    shown = _farthest_from_zero(fit) if has_overview else _positions(fit.names, chosen)
     columns = len(shown) if len(shown) <= 4 else 3 if len(shown) in (5, 6, 9) else 4
     rows = math.ceil(len(shown) / columns)
     heights = [_CURVE_HEIGHT] * bool(curves) + [_OVERVIEW_HEIGHT] * has_overview + [0.5 + _DENSITY_HEIGHT * rows]
 
     figure = FitFigure(figsize=(_WIDTH, sum(heights)), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.1))
     parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
-    if layout is not None and curves:
-        _draw_curves(_panel(parts.pop(0)), layout, curves, level)
+    if curves:
+        _draw_curves(_panel(parts.pop(0)), curves, level)
     if has_overview:
-        _draw_overview(_panel(parts.pop(0)), result.mean, intervals, level)
+        _draw_overview(_panel(parts.pop(0)), fit.mean, fit.intervals, level)
         parts[0].suptitle(f"The {len(shown)} coefficients that lie the most sds from zero", fontsize=10)
-    for panel, place in enumerate(shown, start=1):
-        _draw_density(_panel(parts[0], rows, columns, panel), result, place, intervals[place], min(45, 80 // columns))
-    parts[0].supxlabel(_caption(result, level), fontsize=8, color=_GREY, **_AS_TEXT)
+    for panel, position in enumerate(shown, start=1):
+        _draw_density(_panel(parts[0], rows, columns, panel), fit, position, min(45, 80 // columns))
+    source = "Normal approximations" if fit.draws is None else "Posterior densities"
+    caption = f"{source} by {_label(method)}. The shading holds {100 * level:g}%."
+    if warned:
+        caption += " The fit has warnings: read them before you trust this."
+    parts[0].supxlabel(caption, fontsize=8, color=_GREY, **_AS_TEXT)
     return figure
 
 
-def _places(names: Sequence[str], coefficients: Sequence[str] | None) -> list[int]:
+def _positions(names: Sequence[str], coefficients: Sequence[str] | None) -> list[int]:
     if coefficients is None:
         return list(range(len(names)))
     wanted = [coefficients] if isinstance(coefficients, str) else list(coefficients)
@@ -84,27 +94,21 @@ def _places(names: Sequence[str], coefficients: Sequence[str] | None) -> list[in
     return [names.index(name) for name in wanted]
 
 
-def _clearest(result: "Result") -> list[int]:
-    """The coefficients that lie the most sds from zero, in the order of the design."""
-    distances = np.abs(result.mean) / np.where(result.sd > 0, result.sd, np.inf)
+def _farthest_from_zero(fit: Marginals) -> list[int]:
+    """Return the positions of the coefficients that lie the most sds from zero, in the order of the design."""
+    distances = np.abs(fit.mean) / np.where(fit.sd > 0, fit.sd, np.inf)
     return sorted(np.argsort(-distances)[:_DENSITIES_OF_MANY].tolist())
 
 
-def _panel(part: SubFigure, *place: int) -> Axes:
-    axes: Axes = part.add_subplot(*place)
+def _panel(part: SubFigure, *position: int) -> Axes:
+    axes: Axes = part.add_subplot(*position)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8)
     return axes
 
 
-def _caption(result: "Result", level: float) -> str:
-    source = "Normal approximations" if result.draws is None else "Posterior densities"
-    caption = f"{source} by {_label(result.method)}. The shading holds {100 * level:g}%."
-    return caption + (" The fit has warnings: read them before you trust this." if result.warnings else "")
-
-
 def _label(name: str, width: int = 60, lines: int = 1) -> str:
-    """A user's name, fit to print. One that is too long loses its middle, since dummies differ at the end."""
+    """Return a user's name in printable form. A long name loses its middle, since dummies differ at the end."""
     text = name if name.isprintable() else repr(name)[1:-1]
     room = width * lines
     if len(text) > room:
@@ -112,41 +116,41 @@ def _label(name: str, width: int = 60, lines: int = 1) -> str:
     return text if len(text) <= width else textwrap.fill(text, width)
 
 
-def _draw_density(axes: Axes, result: "Result", place: int, interval: Array, width: int) -> None:
-    """`width` is how many letters fit in a line of the title."""
-    axes.set_title(_label(result.names[place], width, 3), fontsize=9, **_AS_TEXT)
+def _draw_density(axes: Axes, fit: Marginals, position: int, width: int) -> None:
+    """Draw one coefficient's density and interval. `width` is how many letters fit in a line of the title."""
+    axes.set_title(_label(fit.names[position], width, 3), fontsize=9, **_AS_TEXT)
     axes.spines["left"].set_visible(False)
     axes.set_yticks([])
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     axes.xaxis.get_offset_text().set_fontsize(8)
-    found = _density(result, place)
+    found = _density(fit, position)
     if found is None:
-        axes.axvline(result.mean[place], color=_COLOURS[0])
+        axes.axvline(fit.mean[position], color=_COLOURS[0])
         return
     x, density = found
     axes.plot(x, density, color=_COLOURS[0], linewidth=1.3)
-    inside = np.linspace(interval[0], interval[1], _POINTS)
+    inside = np.linspace(fit.intervals[position, 0], fit.intervals[position, 1], _POINTS)
     axes.fill_between(inside, np.interp(inside, x, density), color=_COLOURS[0], alpha=0.2, linewidth=0)
     if x[0] < 0 < x[-1]:
         axes.axvline(0, color=_GREY, linewidth=0.6, linestyle=":")
     axes.set_ylim(bottom=0)
 
 
-def _density(result: "Result", place: int) -> tuple[Array, Array] | None:
-    """A coefficient's density on a grid, or None if all its weight lies on one value.
+def _density(fit: Marginals, position: int) -> tuple[Array, Array] | None:
+    """Return a grid and a coefficient's density on it, or None if all its probability lies on one value.
 
     With draws it is a Gaussian kernel estimate, binned so that a million draws cost little.
     """
-    mean = result.mean[place]
-    sd = result.sd[place]
+    mean = fit.mean[position]
+    sd = fit.sd[position]
     if sd <= 1e-12 * abs(mean):
         return None
-    if result.draws is None:
+    if fit.draws is None:
         z = np.linspace(-4, 4, _POINTS)
         return mean + sd * z, np.exp(-(z**2) / 2) / (sd * math.sqrt(2 * math.pi))
-    values = result.draws[:, place]
-    weights = np.full(len(values), 1 / len(values)) if result.weights is None else result.weights
+    values = fit.draws[:, position]
+    weights = np.full(len(values), 1 / len(values)) if fit.weights is None else fit.weights
     low, first, third, high = np.quantile(values, [1e-4, 0.25, 0.75, 1 - 1e-4], weights=weights, method="inverted_cdf")
     if low == high:
         return None
@@ -158,56 +162,58 @@ def _density(result: "Result", place: int) -> tuple[Array, Array] | None:
 
 
 def _draw_overview(axes: Axes, means: Array, intervals: Array, level: float) -> None:
-    places = np.arange(len(means))
+    positions = np.arange(len(means))
     thickness = float(np.clip(200 / len(means), 0.3, 2))
     axes.axhline(0, color=_GREY, linewidth=0.6, linestyle=":")
-    axes.vlines(places, *intervals.T, color=_COLOURS[0], alpha=0.4, linewidth=thickness)
-    axes.plot(places, means, ".", color=_COLOURS[0], markersize=2 + 2 * thickness, markeredgewidth=0)
+    axes.vlines(positions, *intervals.T, color=_COLOURS[0], alpha=0.4, linewidth=thickness)
+    axes.plot(positions, means, ".", color=_COLOURS[0], markersize=2 + 2 * thickness, markeredgewidth=0)
     axes.set_title(f"All {len(means):,} coefficients, with {100 * level:g}% intervals", fontsize=10)
     axes.set_xlabel("Column of the design, counting from 0", fontsize=9)
 
 
-def _draw_curves(axes: Axes, layout: PlotVariables, curves: list[FittedCurve], level: float) -> None:
+def _draw_curves(axes: Axes, curves: list[FittedCurve], level: float) -> None:
+    covariate = curves[0].covariate
+    # matplotlib counts dates in days too, but from an epoch that the user can set.
+    origin = date2num(np.datetime64("1970-01-01")) if covariate.scale == "date" else 0
     most_trials = max(curve.trials.max() for curve in curves)
     handles = []
     for curve, colour, marker, line in zip(curves, _COLOURS, _MARKERS, _LINES, strict=False):
-        mean, low, high = curve.band.to_numpy().T
-        if layout.x.levels is None and np.ptp(curve.x):
-            (fitted,) = axes.plot(curve.x, mean, color=colour, linestyle=line)
-            axes.fill_between(curve.x, low, high, color=colour, alpha=0.18, linewidth=0)
+        mean, low, high = curve.band.T
+        x, pooled_x = origin + curve.x, origin + curve.pooled_x
+        if covariate.levels is None and np.ptp(x):
+            (fitted,) = axes.plot(x, mean, color=colour, linestyle=line)
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         else:
-            (fitted,) = axes.plot(curve.x, mean, "_", color=colour, markersize=16, markeredgewidth=2)
-            axes.vlines(curve.x, low, high, color=colour, alpha=0.25, linewidth=9)
+            (fitted,) = axes.plot(x, mean, "_", color=colour, markersize=16, markeredgewidth=2)
+            axes.vlines(x, low, high, color=colour, alpha=0.25, linewidth=9)
         areas = 8 + 28 * curve.trials / most_trials
-        points = axes.scatter(
-            curve.pooled_x, curve.observed, areas, colour, marker=marker, edgecolors="white", zorder=3
-        )
+        points = axes.scatter(pooled_x, curve.observed, areas, colour, marker=marker, edgecolors="white", zorder=3)
         points.set_linewidth(0.5)
         if curve.expected is not None:
-            axes.scatter(curve.pooled_x, curve.expected, 22, colour, marker="x", linewidths=0.9, zorder=3)
+            axes.scatter(pooled_x, curve.expected, 22, colour, marker="x", linewidths=0.9, zorder=3)
         handles.append((fitted, points))
 
-    title = (
-        f"The fit with its {100 * level:g}% interval. A point is the share of successes among the trials at or near it."
-    )
-    if layout.offset_is_free:
+    title = f"The fit with its {100 * level:g}% interval. A point is the observed proportion at or near its value."
+    if curves[0].expected is not None:
         title += "\nThe fit is drawn at the median offset. Crosses are the fit at the points' own offsets."
     axes.set_title(title, fontsize=8, color=_GREY, **_AS_TEXT)
-    axes.set_xlabel(_label(layout.x.name), fontsize=9, **_AS_TEXT)
+    axes.set_xlabel(_label(covariate.name), fontsize=9, **_AS_TEXT)
     axes.set_ylabel("Probability of success", fontsize=9)
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, -0.04), min(top, 1.04))
-    if layout.x.levels is not None:
-        _name_levels(axes, layout.x.levels)
-    elif layout.x.logarithmic:
-        _make_logarithmic(axes, layout.x.values)
-    if layout.group is not None:
-        # matplotlib drops an entry whose label starts with an underscore, so the labels are set afterwards.
-        legend = axes.legend(handles, [""] * len(curves), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-        legend.set_title(_label(layout.group.name, 20, 2))
-        legend.get_title().set(fontsize=9, **_AS_TEXT)
-        for text, curve in zip(legend.get_texts(), curves, strict=True):
-            text.set(text=_label(curve.label or "", 20, 2), fontsize=9, **_AS_TEXT)
+    if covariate.levels is not None:
+        _name_levels(axes, covariate.levels)
+    elif covariate.scale == "log":
+        _make_logarithmic(axes, covariate.values)
+    elif covariate.scale == "date":
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(tz="UTC"))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))
+    if groups := [curve.group for curve in curves if curve.group]:
+        labels = [_label(name, 20, 2) for _, name in groups]
+        title = _label(groups[0][0], 20, 2)
+        legend = axes.legend(handles, labels, title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        for text in [legend.get_title(), *legend.get_texts()]:
+            text.set(fontsize=9, **_AS_TEXT)
 
 
 def _name_levels(axes: Axes, levels: Sequence[str]) -> None:
@@ -219,10 +225,10 @@ def _name_levels(axes: Axes, levels: Sequence[str]) -> None:
 
 
 def _make_logarithmic(axes: Axes, values: Array) -> None:
-    """Ticks are plain numbers, and a range of under ten times still gets several."""
+    """Give the x axis a log scale, with plain numbers as ticks, and several of them even over a narrow range."""
     axes.set_xscale("log")
     ratio = values.max() / values.min()
     steps = (1.0,) if ratio > 1000 else (1.0, 2.0, 5.0)
     axes.xaxis.set_major_locator(LogLocator(subs=steps) if ratio > 10 else MaxNLocator(6))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())

@@ -1,7 +1,7 @@
-"""The result of a fit, and what users can ask of it."""
+"""Define `Result`, which `fit` returns, with its intervals, predictions, plot and export."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,8 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from probitbench.errors import InputError, NotApplicableError
 from probitbench.fits import arviz_export
-from probitbench.fits.estimate import ClosedForm
-from probitbench.fits.fitted_curves import PlotVariables, fitted_curves, layout_of_design
+from probitbench.fits.estimate import ClosedForm, by_chain
+from probitbench.fits.fitted_curves import Covariate, FittedCurve, covariates_of_design, fitted_curves
 from probitbench.fits.observations import Observations
 from probitbench.model.arrays import Array, finite_array, row_blocks
 from probitbench.model.covariance import Covariance, as_covariance
@@ -22,16 +22,18 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_MOST_PREDICTIONS = 20_000_000  # rows times draws; beyond this, a plot predicts the fitted rows from N(mean, cov)
+
 
 def tails_of(level: float) -> Array:
-    """The probabilities below the two ends of an equal-tailed interval."""
+    """Return the probabilities below the two ends of an equal-tailed interval, after checking its level."""
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
     return np.array([1 - level, 1 + level]) / 2
 
 
 class _MatrixOnRequest:
-    """The field `cov`. It is set to a matrix or a `Covariance`, and always read as a matrix."""
+    """A descriptor for the field `cov`, which accepts a matrix or a `Covariance` and is always read as a matrix."""
 
     def __set__(self, result: "Result", value: Array | Covariance) -> None:
         vars(result)["cov"] = as_covariance(value)
@@ -44,7 +46,7 @@ class _MatrixOnRequest:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
-    """A posterior as one method sees it. Without draws, it stands for N(mean, cov).
+    """The posterior as one method estimated it. A result without draws stands for N(mean, cov).
 
     docs/fitting.md describes each field. Read `warnings` before trusting the rest.
     """
@@ -63,9 +65,9 @@ class Result:
     rhat: float | None = None
     pareto_k: float | None = None
     warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # worth reading, but no reason to distrust the computation
+    notes: list[str] = field(default_factory=list)  # remarks that are no reason to distrust the computation
     has_offset: bool = False
-    own_mean_se: Array | None = None  # where the method has a better one than sd / sqrt(ess)
+    own_mean_se: Array | None = None  # set by a method that has a better estimate than sd / sqrt(ess)
     details: dict[str, Any] = field(default_factory=dict)
     closed_form: ClosedForm | None = None
     observations: Observations | None = None  # the rows that `fit` was given, for `plot` and `to_arviz`
@@ -77,27 +79,27 @@ class Result:
         )
 
     def updated(self, **changes: Any) -> Self:
-        """A copy with some fields changed. `dataclasses.replace` would read `cov`, and so make the matrix."""
+        """Return a copy with some fields changed. Unlike `dataclasses.replace`, this makes no p x p matrix."""
         return type(self)(**{**vars(self), **changes})
 
     @property
     def covariance(self) -> Covariance:
-        """`cov` in the form that the method gave."""
+        """The posterior covariance in the form that the method gave, which may be smaller than a p x p matrix."""
         covariance: Covariance = vars(self)["cov"]
         return covariance
 
     @property
     def sd(self) -> Array:
-        """Posterior standard deviations."""
+        """The posterior standard deviation of each coefficient."""
         return np.sqrt(self.covariance.variances)
 
     def variance_of(self, rows: Any) -> Array:
-        """The posterior variance of `rows @ beta`, for each row. It needs no p x p matrix."""
+        """Return the posterior variance of `row @ beta` for each row, without making a p x p matrix."""
         return self.covariance.variance_of(self._rows(rows))
 
     @property
     def mean_se(self) -> Array | None:
-        """Monte Carlo standard errors of `mean`: the method's own where it has them, else sd / sqrt(ess)."""
+        """The Monte Carlo standard errors of `mean`: the method's own if it has them, or else sd / sqrt(ess)."""
         if self.own_mean_se is not None:
             return self.own_mean_se
         if self.closed_form is not None:
@@ -106,11 +108,11 @@ class Result:
 
     @property
     def cov_se(self) -> Array | None:
-        """Monte Carlo standard errors of `cov`, for `direct-moments`."""
+        """The Monte Carlo standard errors of `cov`. Only `direct-moments` gives them."""
         return None if self.closed_form is None else self.closed_form.cov_se
 
     def interval(self, level: float = 0.95) -> Array:
-        """Equal-tailed intervals: quantiles of the draws, or else of N(mean, cov).
+        """Return an equal-tailed interval for each coefficient, from the draws or else from N(mean, cov).
 
         Parameters
         ----------
@@ -129,12 +131,12 @@ class Result:
         tails = tails_of(level)
         if self.draws is None:
             return self.mean[:, None] + self.sd[:, None] * ndtri(tails)
-        # A few coefficients at a time, since NumPy sorts a copy.
+        # NumPy sorts a copy of the draws, so it is given only a few coefficients at a time.
         blocks = (self.draws[:, block].T for block in row_blocks(len(self.mean), len(self.draws)))
         return np.vstack([self._quantiles(block, tails) for block in blocks])
 
     def predict(self, X: Any, offset: Any = None) -> Array:
-        """Pr(y = 1) for one trial at each new row, averaged over the posterior. `mle` plugs its estimate in.
+        """Return Pr(y = 1) for one trial at each new row, averaged over the posterior. `mle` plugs in its estimate.
 
         Parameters
         ----------
@@ -162,7 +164,7 @@ class Result:
         return probabilities
 
     def predict_interval(self, new_rows: Any, level: float = 0.95, offset: Any = None) -> "pd.DataFrame":
-        """`predict`, with an equal-tailed interval for each probability.
+        """Return the probabilities that `predict` gives, each with an equal-tailed interval.
 
         Without draws, the interval is that of the linear predictor under N(mean, cov), passed through Phi.
 
@@ -204,7 +206,7 @@ class Result:
         return pd.DataFrame(table, index=index, columns=["mean", "low", "high"])
 
     def moment(self, powers: Sequence[int]) -> float:
-        """E[prod_j beta_j^powers[j]]: in closed form for `direct-moments`, else from the draws."""
+        """Return E[prod_j beta_j^powers[j]], in closed form for `direct-moments` and otherwise from the draws."""
         exponents = self._exponents(powers)
         if self.closed_form is not None:
             return self.closed_form.moment(exponents)[0]
@@ -213,13 +215,13 @@ class Result:
         return float(np.average(np.prod(self.draws**exponents, axis=1), weights=self.weights))
 
     def moment_se(self, powers: Sequence[int]) -> float:
-        """The Monte Carlo standard error of a closed-form `moment`."""
+        """Return the Monte Carlo standard error of a moment that `direct-moments` gives in closed form."""
         if self.closed_form is None:
             raise NotApplicableError("Only method='direct-moments' gives standard errors of higher moments.")
         return self.closed_form.moment(self._exponents(powers))[1]
 
     def to_arviz(self, seed: int | None = 0, *, log_likelihood: bool = False) -> Any:
-        """The draws as ArviZ's container, under `beta`.
+        """Return the draws in ArviZ's container, as the variable `beta`.
 
         Parameters
         ----------
@@ -228,22 +230,31 @@ class Result:
         log_likelihood : bool
             Whether to add each row's log-likelihood under each draw, which `arviz.loo` and `arviz.compare` need.
             A row of counts is one binomial observation. For this a result without draws gets some from
-            N(mean, cov), with a warning.
+            N(mean, cov), with a warning. The coordinate `row` holds the rows' labels. `arviz.compare` pairs rows by
+            position, so there is a warning if rows were dropped, or are not in the order of their labels.
 
         Returns
         -------
         arviz.InferenceData, or an xarray.DataTree from ArviZ 1 on
         """
-        rows = self._fitted_rows() if log_likelihood else None
-        if log_likelihood and rows is None:
+        if log_likelihood and self.observations is None:
             raise NotApplicableError("This result holds no data, so it has no log-likelihood. Use fit or fit_formula.")
-        return arviz_export.to_arviz(self, seed, rows)
+        if self.draws is None and not log_likelihood:
+            raise NotApplicableError(f"{self.method} has no draws to convert. Use a sampler, such as 'auto'.")
+        rows = self.observations.with_trials() if self.observations and log_likelihood else None
+        rng = np.random.default_rng(seed)
+        draws = self.draws
+        if draws is None:
+            draws = arviz_export.normal_draws(self.mean, self.covariance, self.method, rng)
+        elif self.weights is not None:
+            draws = rng.choice(draws, size=len(draws), p=self.weights)
+        return arviz_export.to_arviz(by_chain(draws, max(self.chains, 1)), self.names, self.method, rows)
 
     def plot(self, level: float = 0.95, coefficients: Sequence[str] | None = None) -> "Figure":
-        """Each coefficient's density and, where there is one covariate, the fitted curve with the data.
+        """Draw each coefficient's density and, if there is one covariate, the fitted curve with the data.
 
-        One number and one category give a curve for each level. Past 36 coefficients, the figure shows the interval
-        of each, and the densities of the 12 that lie the most sds from zero.
+        One numeric and one categorical covariate give a curve for each level. With more than 36 coefficients, the
+        figure shows the interval of each, and the densities of the 12 that lie the most sds from zero.
 
         Parameters
         ----------
@@ -257,32 +268,39 @@ class Result:
         matplotlib.figure.Figure
             A notebook shows it, and its `savefig` writes a file. It opens no window.
         """
-        from probitbench.fits.plot import draw
+        from probitbench.fits import plot  # imports matplotlib, which a fit without a plot should not wait for
 
-        tails_of(level)
-        rows = self._fitted_rows()
-        layout = None
-        curves = []
+        marginals = plot.Marginals(self.names, self.mean, self.sd, self.interval(level), self.draws, self.weights)
+        rows = self.observations and self.observations.with_trials()
         try:
-            if rows is not None and (layout := self._layout(rows)) is not None:
-                curves = fitted_curves(self, rows, layout, level)
+            curves = self._curves(rows, level) if rows else []
         except InputError as error:
+            curves = []
             warn(f"The plot has no curve, since the model cannot predict between the fitted rows. {error}")
-        return draw(self, level, coefficients, layout, curves)
+        return plot.draw(marginals, curves, coefficients, level, self.method, bool(self.warnings))
 
-    def _fitted_rows(self) -> Observations | None:
-        return None if self.observations is None else self.observations.with_trials()
+    def _curves(self, rows: Observations, level: float) -> list[FittedCurve]:
+        def band_at(X: Array, offset: Array) -> Array:
+            return self.predict_interval(X, level, offset).to_numpy()
 
-    def _layout(self, rows: Observations) -> PlotVariables | None:
-        return layout_of_design(self.names, rows)
+        def mean_at(X: Array, offset: Array) -> Array:
+            is_large = self.draws is not None and len(self.draws) * len(X) > _MOST_PREDICTIONS
+            return (self.updated(draws=None) if is_large else self).predict(X, offset)
+
+        covariates, offset_is_free = self._covariates(rows)
+        return fitted_curves(covariates, rows, band_at, mean_at if offset_is_free else None)
+
+    def _covariates(self, rows: Observations) -> tuple[Iterable[Covariate], bool]:
+        """Return the covariates to plot against, and whether the offset varies in a way that they do not determine."""
+        return covariates_of_design(self.names, rows), bool(np.ptp(rows.offset))
 
     def _offsets(self, X: Any, offset: Any, count: int) -> Array:
-        """The offset of each new row. A warning is blamed on the line that asked for the prediction."""
-        doubts = row_conflicts(X=X, offset=offset)
+        """Return the offset of each new row. A warning points at the user's line that asked for the prediction."""
+        messages = row_conflicts(X=X, offset=offset)
         if offset is None and self.has_offset:
-            doubts.append("The fit had an offset, but predict got none and takes 0. Pass offset= for the new rows.")
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=3)
+            messages.append("The fit had an offset, but predict got none and takes 0. Pass offset= for the new rows.")
+        for message in messages:
+            warnings.warn(message, stacklevel=3)
         return row_values(0.0 if offset is None else offset, count, "offset")
 
     def _normal_prediction(self, rows: Array, shift: Array) -> Array:
@@ -290,7 +308,7 @@ class Result:
         return np.asarray(ndtr((shift + rows @ self.mean) / np.sqrt(1 + spread)))
 
     def _probabilities_by_draw(self, rows: Array, shift: Array) -> Iterator[tuple[slice, Array]]:
-        """A block of rows at a time, with their probabilities of success as rows x draws."""
+        """Yield one block of rows at a time, with their probabilities of success as an array of rows x draws."""
         assert self.draws is not None
         step = max(1, 2**20 // len(self.draws))
         for start in range(0, len(rows), step):
@@ -298,7 +316,7 @@ class Result:
             yield block, ndtr(shift[block, None] + rows[block] @ self.draws.T)
 
     def _quantiles(self, values: Array, tails: Array) -> Array:
-        """The quantiles of each row of `values`, which has a column for each draw."""
+        """Return the quantiles of each row of `values`, which has a column for each draw."""
         how: dict[str, Any] = {} if self.weights is None else {"weights": self.weights, "method": "inverted_cdf"}
         return np.asarray(np.quantile(np.ascontiguousarray(values), tails, axis=1, **how).T)
 
@@ -311,5 +329,5 @@ class Result:
     def _exponents(self, powers: Sequence[int]) -> list[int]:
         values = finite_array(powers, "powers")
         if values.shape != self.mean.shape or np.any(values < 0) or np.any(values % 1):
-            raise InputError(f"powers must be {len(self.mean)} whole numbers, none negative: one a coefficient.")
+            raise InputError(f"powers must be {len(self.mean)} whole numbers, 0 or more: one for each coefficient.")
         return [int(value) for value in values]

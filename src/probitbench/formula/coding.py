@@ -1,10 +1,9 @@
-"""The coding of a fit: how raw columns become rows of the design. It is learnt once, and then held fixed."""
+"""Learn from the fitted rows how raw columns become a design, and apply that same coding to other rows."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,58 +12,31 @@ import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
 from formulaic.transforms import C
 
+from probitbench.datasets.dataset import Dataset
 from probitbench.errors import InputError, nearest
-from probitbench.files.columns import Column
-from probitbench.files.table import Table, label_of
-from probitbench.formula.new_columns import read_like
+from probitbench.files.columns import Use
+from probitbench.files.table import label_of
 from probitbench.formula.syntax import FormulaError
-from probitbench.formula.syntax.evaluation import Memory, evaluate
+from probitbench.formula.syntax.evaluation import Rows, State, evaluate
+from probitbench.formula.syntax.formulaic_internals import LEVEL_PREFIX, protected_level
 from probitbench.formula.syntax.functions import Categories
 from probitbench.formula.syntax.parser import ModelFormula, with_labels
-from probitbench.formula.syntax.spelling import Header
 from probitbench.model.arrays import Array
 from probitbench.model.problem import check_size
 
-Factors = dict[str, Any]  # the value of each factor, by its stand-in name
+Factors = dict[str, Any]  # the value of each factor, by its identifier
 
-# formulaic leaves out, in silence, a level that starts with two underscores. This character is put before them.
-_GUARD = "\ue000"
 _ROWS_CODED_AGAIN = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Typed columns without missing values, and what messages call their rows."""
-
-    columns: Mapping[str, Column]
-    index: pd.Index
-
-    def __len__(self) -> int:
-        return len(self.index)
-
-    def take(self, rows: Array) -> "Rows":
-        return Rows({name: column.take(rows) for name, column in self.columns.items()}, self.index[rows])
-
-    def with_values(self, column: str, values: Any) -> "Rows":
-        """These rows with other values in one column."""
-        return Rows({**self.columns, column: replace(self.columns[column], values=values)}, self.index)
-
-    def incomplete(self) -> Array:
-        """Whether each row misses a value."""
-        missing = np.zeros(len(self), dtype=bool)
-        for column in self.columns.values():
-            missing |= pd.isna(column.values)
-        return missing
-
-
-@dataclass(frozen=True, eq=False)
 class Coding:
-    """All that the fitted rows settled: levels, knots, centres and scales."""
+    """All that was learnt from the fitted rows and is then held fixed: levels, knots, centres and scales."""
 
     formula: ModelFormula
     fitted: Rows
     factors: Factors  # on the fitted rows
-    memory: Memory
+    state: State
     spec: ModelSpec  # formulaic's record of the columns that each term gives
     centre: Array
     scale: Array
@@ -72,104 +44,92 @@ class Coding:
     @cached_property
     def names(self) -> tuple[str, ...]:
         labelled = (with_labels(name, self.formula.factors) for name in self.spec.column_names)
-        return tuple(name.replace(_GUARD, "") for name in labelled)
+        return tuple(name.replace(LEVEL_PREFIX, "") for name in labelled)
 
-    @cached_property
-    def written(self) -> dict[str, str]:
-        """The columns that a prediction needs, each with its first spelling in the formula."""
-        spellings: dict[str, str] = {}
-        for expression in self.formula.predictors:
-            for variable in expression.variables:
-                spellings.setdefault(variable.column, variable.written)
-        return spellings
+    def is_categorical(self, column: str) -> bool:
+        """Return whether the model treats a raw variable as categorical, rather than as numeric."""
+        fitted = self.fitted.columns[column]
+        factors = (self.formula.factors[name] for name in self.formula.factors_of[column])
+        uses = {variable.use for factor in factors for variable in factor.variables if variable.column == column}
+        by_value_labels = fitted.is_labelled_throughout and uses != {Use.NUMBER}
+        return fitted.holds_labels or fitted.is_logical or by_value_labels or Use.CATEGORY in uses
 
-    def is_condition(self, name: str) -> bool:
-        """Whether this factor is true or false."""
-        expression = self.formula.factors[name]
-        if expression.is_column:
-            return self.fitted.columns[expression.variables[0].column].is_logical
-        return getattr(self.factors[name], "dtype", None) == np.dtype(bool)
-
-    def read(self, table: Table) -> Rows:
-        """New rows, typed as the fitted ones were. Some may miss values."""
-        header = Header(table.cells)
-        columns = {name: read_like(self.fitted.columns[name], table, header.find(name)) for name in self.written}
-        return Rows(columns, table.cells.index)
+    def as_categorical(self, column: str) -> pd.Categorical:
+        """Return the fitted values of a categorical variable, with only the levels that occur."""
+        fitted = self.fitted.columns[column]
+        values = fitted.values.astype(bool) if fitted.is_logical else fitted.seen_as(Use.CATEGORY)
+        return pd.Categorical(values).remove_unused_categories()
 
     def design(self, rows: Rows) -> Array:
-        """The design of complete rows."""
-        X = self.assemble(self.evaluate(rows, self.factors), len(rows))
+        """Return the design of rows that have no missing value."""
+        X = (self._unscaled(self.spec, rows, self.factors) - self.centre) / self.scale
         _refuse_undefined(X, self.names, rows)
         return X
 
-    def check_row_by_row(self, X: Array) -> None:
-        """Refuse a term such as x.rank(), whose value in a row hangs on the other rows, so that no new row has one.
+    def partial_design(self, rows: Rows, factors: Collection[str]) -> Array:
+        """Return the columns at `positions(factors)`, with these factors computed from `rows` and others as fitted."""
+        spec = self.spec.subset(SimpleFormula(self.formula.terms_with(factors)))
+        positions = self.positions(factors)
+        return np.asarray((self._unscaled(spec, rows, factors) - self.centre[positions]) / self.scale[positions])
 
-        Some of the fitted rows are coded again, by themselves and backwards. They must come out as they are in `X`.
+    def positions(self, factors: Iterable[str]) -> list[int]:
+        """Return the positions of the columns of the design that depend on these factors."""
+        return [position for term in self.formula.terms_with(factors) for position in self.spec.term_indices[term]]
+
+    def offset(self, rows: Rows) -> Array:
+        """Return the sum of the formula's offsets in each row, which is 0 if there are none."""
+        total = np.zeros(len(rows))
+        for expression in self.formula.offsets:
+            values = evaluate(expression, rows, self.state)
+            if np.ndim(values) != 1:
+                raise FormulaError(f"{expression.label} must be one column of numbers. Write an offset() for each.")
+            _refuse_undefined(values[:, None], [expression.label], rows)
+            total += values
+        return total
+
+    def check_row_by_row(self, X: Array) -> None:
+        """Refuse a term such as x.rank(), whose value in a row depends on the other rows, so that a new row has none.
+
+        Some of the fitted rows are coded again, alone and in reverse order. They must come out as they are in `X`.
         """
         if all(expression.is_column for expression in self.formula.predictors):
             return
         chosen = np.arange(len(self.fitted))[::-2][:_ROWS_CODED_AGAIN]
         rows = self.fitted.take(chosen)
-        names = list(self.names)
-        before = X[chosen]
-        after = self.design(rows)
-        if self.formula.offsets:
-            names.append("The offset")
-            before = np.c_[before, np.asarray(self.offset(self.fitted))[chosen]]
-            after = np.c_[after, self.offset(rows)]
+        before = np.c_[X[chosen], self.offset(self.fitted)[chosen]]
+        after = np.c_[self.design(rows), self.offset(rows)]
         differs = np.abs(after - before).max(axis=0) > 1e-9 * np.abs(before).max(axis=0)
         if differs.any():
+            name = [*self.names, "The offset"][differs.argmax()]
             raise FormulaError(
-                f"{names[differs.argmax()]} depends on all the rows at once, so it has no value for any others. "
-                "Work it out beforehand, as a column of the data."
+                f"{name} depends on all the rows at once, so it has no value for any others. "
+                "Compute it beforehand, as a column of the data."
             )
 
-    def offset(self, rows: Rows) -> Array | None:
-        total = None
-        for expression in self.formula.offsets:
-            values = evaluate(expression, rows.columns, len(rows), self.memory)
-            if np.ndim(values) != 1:
-                raise FormulaError(f"{expression.label} must be one column of numbers. Write an offset() for each.")
-            _refuse_undefined(values[:, None], [expression.label], rows)
-            total = values if total is None else total + values
-        return total
-
-    def evaluate(self, rows: Rows, names: Iterable[str]) -> Factors:
-        """These factors on other rows. A level that the fit never saw is refused."""
-        factors = {}
-        for name in names:
+    def _unscaled(self, spec: ModelSpec, rows: Rows, changed: Iterable[str]) -> Array:
+        """Return the columns of `spec` before standardising, with the `changed` factors computed from `rows`."""
+        factors = dict(self.factors)
+        for name in changed:
             expression = self.formula.factors[name]
-            value = evaluate(expression, rows.columns, len(rows), self.memory)
+            factors[name] = evaluate(expression, rows, self.state)
             if isinstance(self.factors[name], Categories):
-                value = _with_fitted_levels(value, self.factors[name], expression.label, rows)
-            factors[name] = value
-        return factors
+                factors[name] = _with_fitted_levels(factors[name], self.factors[name], expression.label, rows)
+        return _materialise(spec, factors, len(rows), self.formula)[0]
 
-    def assemble(self, factors: Factors, rows: int, terms: Collection[int] | None = None) -> Array:
-        """The design, or just the columns of the terms at these places, from the values of their factors."""
-        spec = self.spec
-        places: Any = slice(None)
-        if terms is not None:
-            structure = [self.spec.structure[term] for term in terms]  # type: ignore[index]
-            spec = spec.update(formula=SimpleFormula([each.term for each in structure]), structure=structure)
-            places = self.places(terms)
-        X = _materialise(spec, factors, rows, self.formula)[0]
-        X -= self.centre[places]
-        X /= self.scale[places]
-        return X
 
-    def places(self, terms: Iterable[int]) -> list[int]:
-        """Which columns of the design these terms give."""
-        return [place for term in terms for place in self.spec.term_indices[self.formula.terms[term]]]
+@dataclass(frozen=True, eq=False)
+class CodedDataset(Dataset):
+    """A data set that was made from a table by a formula, and can therefore code new rows in the same way."""
+
+    coding: Coding = field(repr=False, kw_only=True)
 
 
 def learn_coding(formula: ModelFormula, rows: Rows) -> tuple[Coding, Array]:
-    """The coding of these rows, not standardised, and their design."""
-    memory: Memory = {}
+    """Return the coding of these rows, without standardising, and their design."""
+    state: State = {}
     factors = {}
     for name, expression in formula.factors.items():
-        value = evaluate(expression, rows.columns, len(rows), memory)
+        value = evaluate(expression, rows, state)
         if isinstance(value, Categories):
             _refuse_no_level(value, expression.label, rows)
             if not value.levels_given:
@@ -181,7 +141,7 @@ def learn_coding(formula: ModelFormula, rows: Rows) -> tuple[Coding, Array]:
     X, spec = _materialise(spec, factors, len(rows), formula)
     if not X.shape[1]:
         raise FormulaError("The formula's terms give no columns. For an intercept alone, write 'y ~ 1'.")
-    coding = Coding(formula, rows, factors, memory, spec, np.zeros(X.shape[1]), np.ones(X.shape[1]))
+    coding = Coding(formula, rows, factors, state, spec, np.zeros(X.shape[1]), np.ones(X.shape[1]))
     name, count = Counter(coding.names).most_common(1)[0]
     if count > 1:
         raise FormulaError(f"{count} coefficients would be named {name!r}. Rename that column, or leave it out.")
@@ -190,7 +150,7 @@ def learn_coding(formula: ModelFormula, rows: Rows) -> tuple[Coding, Array]:
 
 
 def standardised(coding: Coding, X: Array, trials: Array | None) -> tuple[Coding, Array]:
-    """Each column that varies gets an sd of 1 and, if there is an intercept to absorb it, a mean of 0.
+    """Give each column that varies an sd of 1 and, if there is an intercept to absorb the shift, a mean of 0.
 
     A row counts once for each of its trials, so that a table of counts and its expanded rows are coded alike.
     """
@@ -205,7 +165,7 @@ def standardised(coding: Coding, X: Array, trials: Array | None) -> tuple[Coding
 
 
 def _width(value: Any) -> int:
-    """The fewest columns that a factor gives, known before they are made."""
+    """Return the least number of columns that a factor gives, without making them."""
     if isinstance(value, Categories):
         return max(1, len(value.levels) - 1)
     if isinstance(value, dict):
@@ -214,9 +174,9 @@ def _width(value: Any) -> int:
 
 
 def _materialise(spec: ModelSpec, factors: Factors, rows: int, formula: ModelFormula) -> tuple[Array, ModelSpec]:
-    """formulaic makes the dummies and the products, and leaves out the columns that others already span."""
+    """Let formulaic make the dummies and the products, and leave out the columns that others already span."""
     try:
-        context = {name: _for_formulaic(value) for name, value in factors.items()}
+        context = {each.expr: _for_formulaic(factors[each.expr]) for each in spec.factors if each.expr in factors}
         with np.errstate(all="ignore"):
             matrix: Any = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=context)
         return np.ascontiguousarray(matrix, dtype=float), matrix.model_spec
@@ -229,23 +189,21 @@ def _for_formulaic(value: Any) -> Any:
     if not isinstance(value, Categories):
         is_vector = not isinstance(value, dict) and np.ndim(value) == 1
         return np.asarray(value, dtype=float) if is_vector else value
-    guarded = value.values.rename_categories(
-        lambda level: re.sub("^(?=__)", _GUARD, level) if isinstance(level, str) else level
-    )
-    levels = list(guarded.categories)
-    return C(pd.Series(guarded), value.contrasts, levels=levels, spans_intercept=value.spans_intercept)
+    values = value.values.rename_categories(protected_level)
+    return C(pd.Series(values), value.contrasts, levels=list(values.categories), spans_intercept=value.spans_intercept)
 
 
 def _with_fitted_levels(value: Any, fitted: Categories, label: str, rows: Rows) -> Categories:
+    """Give a factor of new rows the levels that it had in the fit, and refuse any other level."""
     value = value if isinstance(value, Categories) else Categories(pd.Categorical(value))
     _refuse_no_level(value, label, rows)
-    known = {label_of(level): place for place, level in enumerate(fitted.levels)}
+    known = {label_of(level): code for code, level in enumerate(fitted.levels)}
     codes = np.array([known.get(label_of(level), -1) for level in value.levels])[value.values.codes]
     if (codes < 0).any():
         row = int(np.argmax(codes < 0))
-        unseen = label_of(value.values[row])
+        level = label_of(value.values[row])
         raise InputError(
-            f"In row {rows.index[row]}, {label} is {unseen!r}, a level that the fit never saw. {nearest(unseen, known)}"
+            f"In row {rows.index[row]}, {label} is {level!r}, a level that the fit never saw. {nearest(level, known)}"
         )
     return replace(fitted, values=pd.Categorical.from_codes(codes, dtype=fitted.values.dtype))
 
@@ -253,13 +211,13 @@ def _with_fitted_levels(value: Any, fitted: Categories, label: str, rows: Rows) 
 def _refuse_no_level(value: Categories, label: str, rows: Rows) -> None:
     undefined = value.values.isna()
     if undefined.any():
-        raise InputError(
-            f"{label} has no level in row {rows.index[undefined.argmax()]}. Correct that row, or the term."
-        )
+        row = rows.index[undefined.argmax()]
+        raise InputError(f"{label} has no level in row {row}. Correct that row, or the term.")
 
 
-def _refuse_undefined(X: Array, names: Collection[str], rows: Rows) -> None:
+def _refuse_undefined(X: Array, names: Sequence[str], rows: Rows) -> None:
     if not np.isfinite(X).all():
         row, column = np.argwhere(~np.isfinite(X))[0]
-        name = list(names)[column]
-        raise InputError(f"{name} is {X[row, column]} in row {rows.index[row]}. Correct that row, or the term.")
+        raise InputError(
+            f"{names[column]} is {X[row, column]} in row {rows.index[row]}. Correct that row, or the term."
+        )

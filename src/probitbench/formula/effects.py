@@ -1,31 +1,30 @@
-"""Average marginal effects of a fit's raw variables on the probability of success.
+"""Compute the average marginal effects of a fit's raw variables on the probability of success.
 
-With eta_i the linear predictor of row i, and w_i its share of the trials:
+Let eta_i be the linear predictor of row i, and w_i the row's share of all the trials.
 
-- a number x has the slope sum_i w_i phi(eta_i) d eta_i / d x, through every term that holds x;
-- a category has, for each level, sum_i w_i Phi(eta_i) with every row set to that level, less the same at the baseline;
-- a step made from a number, such as I(age > 50), has no slope, but that difference between two bands (steps.py).
+- The effect of a numeric variable x is the slope sum_i w_i phi(eta_i) d eta_i / d x, through every term that holds x.
+- The effect of a level of a categorical variable is sum_i w_i Phi(eta_i) with every row set to that level, minus the
+  same sum with every row set to the baseline.
+- A step function of a numeric variable, such as I(age > 50), has no slope. Its effect is the same kind of difference,
+  between two of its values (see step_functions.py).
 
-A result with draws gives each effect's posterior. One without gives the effect at its mean, and the delta method's sd.
-The cost is that of `predict` on the fitted rows, once for all the slopes and once for each level.
+A result with draws gives the posterior of each effect. A result without draws gives the effect at its mean, with the
+sd of the delta method. The cost is that of `predict` on the fitted rows, once for all slopes and once for each level.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from probitbench.datasets.dataset import Dataset
-from probitbench.files.columns import Use
 from probitbench.files.table import label_of
+from probitbench.fits.observations import Observations
 from probitbench.fits.result import Result
-from probitbench.formula.coding import Coding, Factors, Rows
-from probitbench.formula.steps import Steps, derivative
-from probitbench.formula.syntax.evaluation import Memory
+from probitbench.formula.coding import Coding
+from probitbench.formula.step_functions import StepFunctions, derivative
+from probitbench.formula.syntax.evaluation import Rows, State
 from probitbench.formula.syntax.functions import Categories
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.model.covariance import moments_of_draws
@@ -35,157 +34,98 @@ COLUMNS = ["mean", "sd", "low", "high"]
 
 @dataclass(frozen=True, eq=False)
 class _Slope:
-    """The derivative by one variable of the design's columns at `places`, and of the offset."""
+    """The derivatives, with respect to one variable, of the columns of the design that depend on it."""
 
-    name: str
-    places: list[int]
-    design: Array
-    offset: Array
+    positions: list[int]  # of those columns in the design
+    derivatives: Array  # a column for each position, and a last column for the offset
 
 
-@dataclass(frozen=True, eq=False)
-class _Setting:
-    """The fitted rows with one variable set to a level or a band: the factors that change, and the offset."""
+def marginal_effects(result: Result, data: Observations, coding: Coding, level: float) -> pd.DataFrame:
+    """Return a row for each effect, in the order of the formula. The column `change` says what is changed."""
+    averages = (_AtMean if result.draws is None else _OverDraws)(result, data, data.trials / data.trials.sum())
+    step_functions = StepFunctions(coding)
+    numeric = [column for column in coding.formula.factors_of if column in step_functions.numeric]
+    slopes = {column: slope for column in numeric if (slope := _slope(step_functions, column))}
+    average_slopes = averages.slopes(list(slopes.values()))
 
-    factors: Factors
-    offset: Array
+    def probability(column: str, rows: Rows, state: State) -> Array:
+        """Average the probability after the factors that hold this column are computed from other rows or state."""
+        changed = replace(coding, state=coding.state | state)
+        factors = coding.formula.factors_of[column]
+        X = data.X.copy()
+        X[:, coding.positions(factors)] = changed.partial_design(rows, factors)
+        return averages.probability(X, changed.offset(rows))
 
-
-def marginal_effects(result: Result, data: Dataset, coding: Coding, level: float) -> pd.DataFrame:
-    """A row for each effect, in the formula's order. `change` says what it is the effect of."""
-    averages = (_AtMean if result.draws is None else _OverDraws)(result, data)
-    variables = _Variables(coding)
-    slopes = {column: slope for column in variables.numbers if (slope := variables.slope(column)) is not None}
-    of_slopes = averages.slopes(list(slopes.values()))
-
-    @lru_cache(maxsize=2)  # the levels of a category share their baseline
-    def probability(setting: _Setting) -> Array:
-        return averages.probability(variables.design_at(setting, data.X), setting.offset)
-
-    names = []
-    effects = []
-    for column in variables.factors_of:
+    def effects_of(column: str) -> Iterator[tuple[str, str, Array]]:
+        name = coding.formula.written[column]
         if column in slopes:
-            names.append(slopes[column].name)
-            effects.append([*averages.summary(next(of_slopes), level), "slope"])
-        for name, change, start, end in variables.changes(column):
-            before = probability(start)
-            names.append(name)
-            effects.append([*averages.summary(probability(end) - before, level), change])
-    return pd.DataFrame(effects, index=pd.Index(names, name="variable"), columns=[*COLUMNS, "change"])
+            yield name, "slope", next(average_slopes)
+        if coding.is_categorical(column):
+            at_levels = ((label, probability(column, rows, {})) for label, rows in _levels(coding, column))
+            baseline, before = next(at_levels)
+            is_logical = coding.fitted.columns[column].is_logical
+            for label, after in at_levels:
+                yield name if is_logical else f"{name}[T.{label}]", f"{baseline} to {label}", after - before
+        for jump in step_functions.jumps(column):
+            before = probability(column, coding.fitted, jump.before)
+            yield jump.name, jump.change, probability(column, coding.fitted, jump.after) - before
+
+    table = []
+    for column in coding.formula.factors_of:
+        table += [[name, *averages.summary(values, level), change] for name, change, values in effects_of(column)]
+    return pd.DataFrame(table, columns=["variable", *COLUMNS, "change"]).set_index("variable")
 
 
-class _Variables:
-    """What happens to the design when one raw variable changes."""
+def _slope(step_functions: StepFunctions, column: str) -> _Slope | None:
+    """Differentiate the design with respect to a variable. Return None if it enters only through step functions."""
+    coding = step_functions.coding
+    formula = coding.formula
+    smooth = [
+        name for name in formula.factors_of[column] if column not in step_functions.flat_in[formula.factors[name]]
+    ]
+    positions = coding.positions(smooth)
+    if not positions:
+        return None
+    terms = formula.terms_with(smooth)
+    is_main_effect_only = len(terms) == 1 and len(terms[0].factors) == 1
+    if is_main_effect_only and formula.factors[smooth[0]].is_column and not formula.offsets:
+        return _Slope(positions, np.broadcast_to([1 / coding.scale[positions[0]], 0], (len(coding.fitted), 2)))
 
-    def __init__(self, coding: Coding) -> None:
-        self.coding = coding
-        self.rows = coding.fitted
-        self.factors_of: dict[str, list[str]] = defaultdict(list)
-        self.uses: dict[str, set[Use]] = defaultdict(set)
-        for name, expression in coding.formula.factors.items():
-            for variable in expression.variables:
-                self.factors_of[variable.column].append(name)
-                self.uses[variable.column].add(variable.use)
-        self.terms_of: dict[str, list[int]] = defaultdict(list)
-        for place, term in enumerate(coding.formula.terms):
-            for factor in term.factors:
-                self.terms_of[factor.expr].append(place)
-        self.numbers = [column for column in self.factors_of if not self._is_category(column)]
-        self.steps = Steps(coding, set(self.numbers))
+    def at(points: Array) -> Array:
+        rows = coding.fitted.with_values(column, points)
+        return np.c_[coding.partial_design(rows, smooth), coding.offset(rows)]
 
-    def design_at(self, setting: _Setting, X: Array) -> Array:
-        terms = self._terms(setting.factors)
-        changed = X.copy()
-        changed[:, self.coding.places(terms)] = self._assemble(setting.factors, terms)
-        return changed
-
-    def slope(self, column: str) -> _Slope | None:
-        """None where the variable enters through steps alone."""
-        factors = self.coding.formula.factors
-        smooth = [name for name in self.factors_of[column] if column not in self.steps.flat_in[factors[name]]]
-        terms = self._terms(smooth)
-        places = self.coding.places(terms)
-        name = self.coding.written[column]
-        if not places:
-            return None
-        is_plain = len(terms) == 1 and len(self.coding.formula.terms[terms[0]].factors) == 1
-        if is_plain and factors[smooth[0]].is_column and not self.coding.formula.offsets:
-            rows = len(self.rows)
-            return _Slope(name, places, np.ones((rows, 1)) / self.coding.scale[places], np.zeros(rows))
-
-        def at(points: Array) -> Array:
-            setting = _setting(self.coding, self.rows.with_values(column, points), set(smooth))
-            return np.c_[self._assemble(setting.factors, terms), setting.offset]
-
-        slopes = derivative(at, self.rows.columns[column].values)
-        return _Slope(name, places, slopes[:, :-1], slopes[:, -1]) if slopes.any() else None
-
-    def changes(self, column: str) -> Iterator[tuple[str, str, _Setting, _Setting]]:
-        """Between the levels of a category, or across the steps of a number: a name, the change, and its two ends."""
-        if not self._is_category(column):
-            for move in self.steps.moves(column):
-                yield move.name, move.change, self._in_band(column, move.before), self._in_band(column, move.after)
-            return
-        name = self.coding.written[column]
-        levels = self._levels(column)
-        baseline, start = next(levels)
-        for level, end in levels:
-            is_logical = self.rows.columns[column].is_logical
-            yield name if is_logical else f"{name}[T.{level}]", f"{baseline} to {level}", start, end
-
-    def _is_category(self, column: str) -> bool:
-        fitted = self.rows.columns[column]
-        by_label = fitted.is_labelled_throughout and not self.uses[column] <= {Use.NUMBER}
-        return fitted.holds_labels or fitted.is_logical or by_label or Use.CATEGORY in self.uses[column]
-
-    def _terms(self, factors: Iterable[str]) -> list[int]:
-        return sorted({term for name in factors for term in self.terms_of[name]})
-
-    def _assemble(self, changed: Factors, terms: list[int]) -> Array:
-        needed = {factor.expr for term in terms for factor in self.coding.formula.terms[term].factors}
-        factors = {name: changed.get(name, self.coding.factors[name]) for name in needed & self.coding.factors.keys()}
-        return self.coding.assemble(factors, len(self.rows), terms)
-
-    def _in_band(self, column: str, steps: Memory) -> _Setting:
-        coding = replace(self.coding, memory=self.coding.memory | steps)
-        return _setting(coding, self.rows, self.factors_of[column])
-
-    def _levels(self, column: str) -> Iterator[tuple[str, _Setting]]:
-        """Each level of a category, baseline first, with every row set to it."""
-        fitted = self.rows.columns[column]
-        seen = pd.Categorical(fitted.values.astype(bool) if fitted.is_logical else fitted.seen_as(Use.CATEGORY))
-        codes, first_rows = np.unique(seen.codes, return_index=True)
-        row_of = {label_of(seen.categories[code]): row for code, row in zip(codes, first_rows, strict=True)}
-        factors = (self.coding.factors[name] for name in self.factors_of[column])
-        baselines = [label_of(factor.baseline) for factor in factors if isinstance(factor, Categories)]
-        for level in sorted(row_of, key=lambda level: level not in baselines[:1]):
-            rows = self.rows.with_values(column, fitted.values[np.full(len(self.rows), row_of[level])])
-            yield level, _setting(self.coding, rows, self.factors_of[column])
+    derivatives = derivative(at, coding.fitted.columns[column].values)
+    return _Slope(positions, derivatives) if derivatives.any() else None
 
 
-def _setting(coding: Coding, rows: Rows, factors: Iterable[str]) -> _Setting:
-    offset = coding.offset(rows)
-    return _Setting(coding.evaluate(rows, factors), np.zeros(len(rows)) if offset is None else offset)
+def _levels(coding: Coding, column: str) -> Iterator[tuple[str, Rows]]:
+    """Yield each level of a categorical variable, baseline first, with the fitted rows all set to that level."""
+    categories = coding.as_categorical(column)
+    first_rows = np.unique(categories.codes, return_index=True)[1]
+    row_of = {label_of(categories[row]): row for row in first_rows}
+    factors = (coding.factors[name] for name in coding.formula.factors_of[column])
+    baselines = [label_of(factor.baseline) for factor in factors if isinstance(factor, Categories)]
+    for label in sorted(row_of, key=lambda label: label not in baselines[:1]):
+        values = coding.fitted.columns[column].values[np.full(len(coding.fitted), row_of[label])]
+        yield label, coding.fitted.with_values(column, values)
 
 
 def _density(eta: Array) -> Array:
     return np.asarray(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi))
 
 
+@dataclass(frozen=True)
 class _Averages:
-    """Averages over the fitted rows, each counted once for each of its trials."""
+    """Averages over the fitted rows, in which each row is weighted by its share of the trials."""
 
-    def __init__(self, result: Result, data: Dataset) -> None:
-        self.result = result
-        self.X = data.X
-        self.offset = np.zeros(len(data.y)) if data.offset is None else data.offset
-        trials = np.ones(len(data.y)) if data.trials is None else data.trials
-        self.shares = trials / trials.sum()
+    result: Result
+    data: Observations
+    shares: Array
 
 
 class _OverDraws(_Averages):
-    """An average is a vector with an entry for each draw."""
+    """The averages for a result with draws. Each is a vector with an entry for each draw."""
 
     def _predictors(self, X: Array, offset: Array) -> Iterator[tuple[slice, Array]]:
         draws = np.asarray(self.result.draws)
@@ -197,14 +137,11 @@ class _OverDraws(_Averages):
 
     def slopes(self, slopes: list[_Slope]) -> Iterator[Array]:
         draws = np.asarray(self.result.draws)
-        parts = [np.c_[slope.design, slope.offset] for slope in slopes]
-        stacked = np.hstack(parts) * self.shares[:, None]
-        totals = np.zeros((stacked.shape[1], len(draws)))
-        for block, eta in self._predictors(self.X, self.offset):
-            totals += stacked[block].T @ _density(eta)
-        ends = np.cumsum([part.shape[1] for part in parts])
+        stacked = np.hstack([slope.derivatives for slope in slopes]) * self.shares[:, None]
+        totals = sum(stacked[block].T @ _density(eta) for block, eta in self._predictors(self.data.X, self.data.offset))
+        ends = np.cumsum([slope.derivatives.shape[1] for slope in slopes])
         for slope, total in zip(slopes, np.split(totals, ends[:-1]), strict=True):
-            yield np.sum(total[:-1] * draws[:, slope.places].T, axis=0) + total[-1]
+            yield np.sum(total[:-1] * draws[:, slope.positions].T, axis=0) + total[-1]
 
     def summary(self, values: Array, level: float) -> list[float]:
         draws = values[:, None]
@@ -214,23 +151,22 @@ class _OverDraws(_Averages):
 
 
 class _AtMean(_Averages):
-    """An average is its value at the mean, followed by its gradient there."""
+    """The averages for a result without draws. Each is its value at the mean, followed by its gradient there."""
 
     def probability(self, X: Array, offset: Array) -> Array:
         eta = offset + X @ self.result.mean
         return np.asarray(np.r_[self.shares @ ndtr(eta), (self.shares * _density(eta)) @ X])
 
     def slopes(self, slopes: list[_Slope]) -> Iterator[Array]:
-        eta = self.offset + self.X @ self.result.mean
+        eta = self.data.offset + self.data.X @ self.result.mean
         density = self.shares * _density(eta)
         for slope in slopes:
-            rate = slope.design @ self.result.mean[slope.places] + slope.offset
-            gradient = -(density * eta * rate) @ self.X
-            gradient[slope.places] += density @ slope.design
+            rate = slope.derivatives @ np.r_[self.result.mean[slope.positions], 1]
+            gradient = -(density * eta * rate) @ self.data.X
+            gradient[slope.positions] += density @ slope.derivatives[:, :-1]
             yield np.r_[density @ rate, gradient]
 
     def summary(self, values: Array, level: float) -> list[float]:
-        mean = values[0]
-        sd = np.sqrt(max(self.result.variance_of(values[1:])[0], 0))
-        half_width = sd * ndtri((1 + level) / 2)
-        return [mean, sd, mean - half_width, mean + half_width]
+        variance = self.result.variance_of(values[1:]).clip(min=0)
+        effect = self.result.updated(mean=values[:1], cov=variance[:, None])
+        return [values[0], effect.sd[0], *effect.interval(level)[0]]

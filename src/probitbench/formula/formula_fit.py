@@ -1,24 +1,24 @@
-"""`fit_formula`: from raw data and a formula to a result that knows how its rows were coded."""
+"""Define `fit_formula`, which fits raw data by a formula, and its result, which knows how the rows were coded."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from probitbench.datasets.dataset import Dataset
 from probitbench.errors import InputError, SeparationError
 from probitbench.files.opening import Data
 from probitbench.files.table import ReadOptions
-from probitbench.fits.fitted_curves import PlotVariables
+from probitbench.fits.fitted_curves import Covariate
 from probitbench.fits.observations import Observations
 from probitbench.fits.result import Result, tails_of
 from probitbench.formula import effects
-from probitbench.formula.coding import Coding
-from probitbench.formula.covariates import layout_of_formula
-from probitbench.formula.loading import load
+from probitbench.formula.coding import CodedDataset, Coding
+from probitbench.formula.covariates import covariates_of_formula
+from probitbench.formula.loading import load, pop_read_options
 from probitbench.formula.new_rows import NewRows, code_new_rows
-from probitbench.formula.remarks import separated_levels
+from probitbench.formula.notes import separated_levels
 from probitbench.formula.syntax import FormulaError
 from probitbench.methods.fitting import Seed, fit
 from probitbench.model.arrays import Array
@@ -34,17 +34,16 @@ _IN_THE_FORMULA = {
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FormulaResult(Result):
-    """A `Result` that also holds its data, and so can speak of raw variables."""
+    """A `Result` that also holds its data, so that it can predict from raw rows and give marginal effects."""
 
-    data: Dataset
+    data: CodedDataset
 
     @property
     def coding(self) -> Coding:
-        assert self.data.coding is not None
         return self.data.coding
 
     def predict(self, X: Any, offset: Any = None, **options: Any) -> Array:
-        """Pr(success) for one trial at each new row, averaged over the posterior. `mle` plugs its estimate in.
+        """Return Pr(success) for one trial at each new row, averaged over the posterior. `mle` uses its estimate.
 
         Parameters
         ----------
@@ -59,7 +58,7 @@ class FormulaResult(Result):
         Returns
         -------
         array
-            One probability for each row, and NaN where the row misses a value.
+            One probability for each row, and NaN where the row has a missing value.
 
         Raises
         ------
@@ -78,7 +77,7 @@ class FormulaResult(Result):
         return self.probabilities(self._coded(X, offset, options))
 
     def predict_interval(self, new_rows: Any, level: float = 0.95, offset: Any = None, **options: Any) -> pd.DataFrame:
-        """`predict`, with an equal-tailed interval for each probability.
+        """Return the probabilities that `predict` gives, each with an equal-tailed interval.
 
         Parameters
         ----------
@@ -92,7 +91,7 @@ class FormulaResult(Result):
         Returns
         -------
         DataFrame
-            The columns `mean`, `low` and `high`, which are NaN where the row misses a value. Its index is that of
+            The columns `mean`, `low` and `high`, which are NaN where the row has a missing value. Its index is that of
             a DataFrame, or the row numbers of a file.
 
         Examples
@@ -107,35 +106,33 @@ class FormulaResult(Result):
         if isinstance(new_rows, _CODED):
             return super().predict_interval(new_rows, level, offset)
         rows = self._coded(new_rows, offset, options)
-        found = super().predict_interval(rows.X, level, 0.0 if rows.offset is None else rows.offset)
-        table = found.set_axis(np.flatnonzero(rows.is_complete)).reindex(range(len(rows.index)))
+        table = super().predict_interval(rows.X, level, rows.offset)
+        table.loc[~rows.is_complete] = np.nan
         return table.set_axis(new_rows.index if isinstance(new_rows, pd.DataFrame) else rows.index)
 
     def probabilities(self, rows: NewRows) -> Array:
-        """`predict`, for rows that `code_new_rows` has coded."""
-        found = np.full(len(rows.index), np.nan)
-        if rows.is_complete.any():
-            found[rows.is_complete] = super().predict(rows.X, rows.offset)
-        return found
+        """Return the probabilities that `predict` gives, for rows that `code_new_rows` has already coded."""
+        return np.where(rows.is_complete, super().predict(rows.X, rows.offset), np.nan)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each coefficient: its `mean`, its `sd`, and the `low` and `high` of an equal-tailed interval."""
+        """Return a row for each coefficient: its `mean`, its `sd`, and the `low` and `high` of its interval."""
         figures = np.column_stack([self.mean, self.sd, self.interval(level)])
         return pd.DataFrame(figures, index=pd.Index(self.names, name="coefficient"), columns=effects.COLUMNS)
 
     def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """The average effect of each raw variable on Pr(success), over the fitted rows.
+        """Return the effect of each raw variable on Pr(success), averaged over the fitted rows.
 
         Parameters
         ----------
         level : float
-            Of the intervals.
+            The probability inside each interval.
 
         Returns
         -------
         DataFrame
-            With the columns of `summary`, and `change`. That is "slope" for a number: the derivative through all its
-            transformations and interactions, for one raw unit. A category has a row for each change from its baseline.
+            It has the columns of `summary`, and `change`. For a numeric variable that says "slope", and the effect is
+            the derivative per raw unit, through all transformations and interactions. A categorical variable has a row
+            for the change from its baseline to each other level.
 
         Examples
         --------
@@ -146,18 +143,16 @@ class FormulaResult(Result):
         """
         tails_of(level)
         self.coding.check_row_by_row(self.data.X)
-        return effects.marginal_effects(self, self.data, self.coding, level)
+        return effects.marginal_effects(self, Observations.of(self.data), self.coding, level)
 
     def _coded(self, new_rows: Data, offset: Any, options: dict[str, Any]) -> NewRows:
         if offset is not None:
             raise InputError("The formula gives raw rows their offset. Leave out offset=.")
         return code_new_rows(self.data, new_rows, ReadOptions.from_keywords(options))
 
-    def _fitted_rows(self) -> Observations:
-        return Observations.of(self.data, self.coding.fitted.index)
-
-    def _layout(self, rows: Observations) -> PlotVariables | None:
-        return layout_of_formula(self.coding, rows)
+    def _covariates(self, rows: Observations) -> tuple[Iterable[Covariate], bool]:
+        only_in_offsets = self.coding.formula.written.keys() - self.coding.formula.factors_of.keys()
+        return covariates_of_formula(self.coding, rows.X), any(map(self.coding.fitted.varies, only_in_offsets))
 
 
 def fit_formula(
@@ -180,7 +175,7 @@ def fit_formula(
     formula : str
         Such as ``"y ~ age + C(site)"`` or ``"cbind(dead, n - dead) ~ log(dose) + offset(z)"``.
     data : DataFrame or path
-        Any that `load` reads.
+        Any data that `load` can read.
     method, prior, draws, seed
         As in `fit`.
     success, standardise, weights
@@ -203,26 +198,16 @@ def fit_formula(
     """
     for name in options.keys() & _IN_THE_FORMULA.keys():
         raise FormulaError(f"fit_formula takes no {name}=. {_IN_THE_FORMULA[name]}")
-    reading = {name: options.pop(name) for name in ReadOptions.names() if name in options}
+    reading = pop_read_options(options)
     dataset = load(data, formula, success=success, standardise=standardise, weights=weights, **reading)
     return fit_dataset(dataset, method, prior, draws, seed, **options)
 
 
-def fit_dataset(data: Dataset, method: str, prior: PriorLike, draws: int, seed: Seed, **options: Any) -> FormulaResult:
-    """Fit what `load` made. Separation often comes from one stray label, so its message names the levels."""
+def fit_dataset(data: CodedDataset, *arguments: Any, **options: Any) -> FormulaResult:
+    """Fit a data set from `load`. The other arguments are those of `fit`, from `method` on."""
     try:
-        result = fit(
-            data.X,
-            data.y,
-            method,
-            prior,
-            draws,
-            seed,
-            trials=data.trials,
-            offset=data.offset,
-            names=data.names,
-            **options,
-        )
-    except SeparationError as error:
+        result = fit(data.X, data.y, *arguments, trials=data.trials, offset=data.offset, names=data.names, **options)
+    except SeparationError as error:  # one stray label is often the cause, so the message names the levels
         raise SeparationError(" ".join([str(error), *separated_levels(data), *data.notes])) from None
-    return FormulaResult(**{**vars(result), "notes": [*data.notes, *result.notes]}, data=data)
+    rows = replace(Observations.of(data, data.coding.fitted.index), dropped=data.dropped)
+    return FormulaResult(**{**vars(result), "notes": [*data.notes, *result.notes], "observations": rows}, data=data)

@@ -1,11 +1,12 @@
-"""Formulas as R and statsmodels users write them. A formula is code; a table never is.
+"""Read formulas as users of R and statsmodels write them. A formula is code, but a table never is.
 
-`parser` splits a formula into terms with formulaic's parser. `spelling` first hides the quotes and odd column names
-that would trip it. `expressions` reads what stands inside one factor, and `evaluation` computes it with `functions`.
+`names` first replaces the strings and the unusual column names, which the parsers cannot read, by placeholders.
+`parser` then splits the formula into terms, which are products of factors. `expressions` reads the text of one factor,
+and `evaluation` computes it, calling the functions that `functions` lists.
 """
 
 from probitbench.errors import InputError
 
 
 class FormulaError(InputError):
-    """The formula is at fault, rather than the data."""
+    """An error whose cause lies in the formula, and not in the data."""

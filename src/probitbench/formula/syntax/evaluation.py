@@ -1,14 +1,14 @@
 """Compute an expression on the columns of a table.
 
-What a call learns from the fitted rows goes into a memory: the knots of a spline, the centre of `scale(x)`, and any
-single number such as `mean(x)`. Given that memory again, the expression codes new rows as it coded the fitted ones.
+What a call learns from the fitted rows is stored in a state: the knots of a spline, the centre of `scale(x)`, and any
+single number such as `mean(x)`. Given that state again, the expression codes new rows as it coded the fitted ones.
 """
 
 import ast
 import operator
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,12 @@ from probitbench.files.dates import as_moments, days_of
 from probitbench.files.table import label_of
 from probitbench.formula.syntax import FormulaError
 from probitbench.formula.syntax.expressions import Expression, Variable, function_of
-from probitbench.formula.syntax.functions import NAMES, Categories, find_level
+from probitbench.formula.syntax.formulaic_internals import is_stateful
+from probitbench.formula.syntax.functions import CATEGORY_MAKERS, NAMES, Categories, find_level
+from probitbench.model.arrays import Array
 
-# By the text of a call, what it learnt. By a node of a syntax tree, a value that stands in for the node's own.
-Memory = dict[str | ast.expr, Any]
+# The text of a call maps to what the call learnt. A node of a syntax tree maps to a value that replaces its own.
+State = dict[str | ast.expr, Any]
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -49,28 +51,57 @@ _ORDER: dict[type, Callable[..., Any]] = {
 }
 
 
-def evaluate(expression: Expression, columns: Mapping[str, Column], rows: int, memory: Memory) -> Any:
-    """`Categories`, or numbers: a vector with an entry a row, or several such as the columns of a spline."""
-    if expression.is_column:  # the quick way, for tables of thousands of them
-        column = columns[expression.variables[0].column]
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The columns that a formula uses, already typed, with the labels that messages give their rows."""
+
+    columns: Mapping[str, Column]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, rows: Array) -> "Rows":
+        return Rows({name: column.take(rows) for name, column in self.columns.items()}, self.index[rows])
+
+    def with_values(self, column: str, values: Any) -> "Rows":
+        """Return these rows with other values in one column."""
+        return Rows({**self.columns, column: replace(self.columns[column], values=values)}, self.index)
+
+    def varies(self, column: str) -> bool:
+        values = self.columns[column].values
+        return bool((values != values[0]).any())
+
+    def incomplete(self) -> Array:
+        """Return, for each row, whether any of its values is missing."""
+        missing = np.zeros(len(self), dtype=bool)
+        for column in self.columns.values():
+            missing |= pd.isna(column.values)
+        return missing
+
+
+def evaluate(expression: Expression, rows: Rows, state: State) -> Any:
+    """Return the value of an expression: `Categories`, a vector of numbers, or several as for a spline."""
+    if expression.is_column:  # a shortcut, which matters for tables with thousands of columns
+        column = rows.columns[expression.variables[0].column]
         if not (column.holds_labels or column.value_labels):
             return column.values
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # a value that is not finite is refused later, with its row
-            return _as_factor(_Evaluator(columns, memory).value(expression.tree), rows)
+        # A value that is not finite needs no warning, since it is refused later, with its row.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            return _as_factor(_Evaluator(rows.columns, state).value(expression.tree), len(rows))
     except FormulaError as error:
         raise FormulaError(f"In {expression.label}, {error}") from None
     except Exception as error:  # a formula may call any of NumPy's or pandas' functions
         cause = str(error).partition("\n")[0].rstrip(".")
-        raise FormulaError(f"Cannot evaluate {expression.label}: {cause}. {_remedy(expression, columns)}") from None
+        raise FormulaError(f"Cannot evaluate {expression.label}: {cause}. {_remedy(expression, rows)}") from None
 
 
-def _remedy(expression: Expression, columns: Mapping[str, Column]) -> str:
+def _remedy(expression: Expression, rows: Rows) -> str:
     for variable in expression.variables:
-        if variable.use is Use.NUMBER and columns[variable.column].holds_labels:
-            return f"Column {variable.column!r} holds labels; if they spell numbers, write as.numeric() around it."
-        if columns[variable.column].is_date:
+        if variable.use is Use.NUMBER and rows.columns[variable.column].holds_labels:
+            return f"Column {variable.column!r} holds labels; if they are numbers, write as.numeric() around it."
+        if rows.columns[variable.column].is_date:
             return (
                 f"Column {variable.column!r} holds dates, which here are days since 1970. Compare it, as in "
                 f"I({variable.written} > '2024-01-31'), or add what you need from it to the data as a column."
@@ -96,14 +127,14 @@ def _as_factor(value: Any, rows: int) -> Any:
 @dataclass(frozen=True)
 class _Evaluator:
     columns: Mapping[str, Column]
-    memory: Memory
+    state: State
 
     def value(self, node: ast.expr | None) -> Any:
         match node:
             case None:
                 return None
-            case _ if node in self.memory:
-                return self.memory[node]
+            case _ if node in self.state:
+                return self.state[node]
             case ast.Constant():
                 constant: Any = node.value
                 is_column = isinstance(constant, Variable)
@@ -135,23 +166,27 @@ class _Evaluator:
         raise FormulaError("there is syntax that a formula cannot hold. Add the term to the data as a column.")
 
     def _operand(self, node: ast.expr) -> Any:
-        """R's c(1, 2) is a vector, so times 2 it is doubled. Python's [1, 2] would be repeated."""
+        """Evaluate an operand. R's c(1, 2) becomes an array, so that multiplying it does not repeat it as a list."""
         value = self.value(node)
         return np.array(value) if function_of(node) == "c" else value
 
     def _call(self, node: ast.Call) -> Any:
         key = ast.dump(node)
         function = self.value(node.func)
-        is_stateful = getattr(function, "__is_stateful_transform__", False)
-        if key in self.memory and not is_stateful:
-            return self.memory[key]
+        if key in self.state and not is_stateful(function):
+            return self.state[key]
         arguments = [self.value(argument) for argument in node.args]
         keywords = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
-        if is_stateful:
-            return function(*arguments, **keywords, _state=self.memory.setdefault(key, {}))
+        if function_of(node) in CATEGORY_MAKERS and arguments and not isinstance(arguments[0], Categories):
+            # Other rows get the fitted levels too, since they may lack the one that the formula names as baseline.
+            values = pd.Categorical(arguments[0])
+            fitted: pd.Index = self.state.setdefault(f"levels of {key}", values.categories)
+            arguments[0] = values.set_categories(fitted.union(values.categories, sort=False))
+        if is_stateful(function):
+            return function(*arguments, **keywords, _state=self.state.setdefault(key, {}))
         value = function(*arguments, **keywords)
         if np.isscalar(value) or function in (np.quantile, np.percentile):
-            self.memory[key] = value
+            self.state[key] = value
         return value
 
 
@@ -169,12 +204,12 @@ def _operate(sign: ast.AST, operands: list[Any]) -> Any:
 
 
 def _compare(sign: ast.AST, left: Any, right: Any) -> Any:
-    """A number is never just unequal to a label, nor a label to a level that the column lacks."""
+    """Compare two sides. Comparing a number with a label, or a column with a level that it lacks, is an error."""
     left, right = (_comparable(side) for side in (left, right))
     if np.isscalar(right) or isinstance(right, list | tuple | range):
-        right = _spelt_like(right, left)
+        right = _converted_for(right, left)
     elif np.isscalar(left):
-        left = _spelt_like(left, right)
+        left = _converted_for(left, right)
     if type(sign) in _ORDER:
         return _unless_undefined(_ORDER[type(sign)](left, right), [left, right])
     if isinstance(sign, ast.In | ast.NotIn):
@@ -197,10 +232,10 @@ def _comparable(side: Any) -> Any:
     return side
 
 
-def _spelt_like(constant: Any, column: Any) -> Any:
-    """The constant, or each of a list, as a level, a date or a number: whichever the column holds."""
+def _converted_for(constant: Any, column: Any) -> Any:
+    """Convert a constant, or each member of a list, to what the column holds: a level, a date or a number."""
     if not np.isscalar(constant):
-        return [_spelt_like(member, column) for member in constant]
+        return [_converted_for(member, column) for member in constant]
     if isinstance(column, pd.Categorical):
         return find_level(constant, list(column.categories))
     if isinstance(constant, str) and np.asarray(column).dtype.kind == "M":
@@ -224,7 +259,7 @@ def _labels(side: Any) -> Any:
 
 
 def _unless_undefined(holds: Any, operands: list[Any]) -> Any:
-    """`log(x) > 0` is not false where log(x) is NaN, but NaN too."""
+    """Return a condition with NaN wherever an operand is NaN, so that `log(x) > 0` is not false for negative x."""
     undefined = np.any(np.broadcast_arrays(*map(pd.isna, operands)), axis=0)
     result = np.where(undefined, np.nan, holds) if undefined.any() else np.asarray(holds)
     return pd.Series(result) if result.ndim == 1 else result

@@ -1,7 +1,8 @@
 """Read one factor of a formula, such as `I(age^2)`, into a syntax tree whose variables are columns.
 
-R's operators are welcome beside Python's: `^`, `!`, `%in%`, `%%` and `%/%`. They bind as in R: `&` and `|` less tightly
-than a comparison, so that `a > 0 & b > 0` needs no brackets, and those with a `%` more tightly than a product.
+R's operators `^`, `!`, `%in%`, `%%` and `%/%` are accepted beside Python's, and precedence follows R. Thus `&` and `|`
+bind less tightly than a comparison, so that `a > 0 & b > 0` needs no brackets, and the operators with a `%` bind more
+tightly than a product.
 """
 
 import ast
@@ -16,7 +17,7 @@ import pandas as pd
 from probitbench.files.columns import Use
 from probitbench.formula.syntax import FormulaError
 from probitbench.formula.syntax.functions import CATEGORY_MAKERS, NAMES, R_CONSTANTS, RESERVED, unknown_function
-from probitbench.formula.syntax.spelling import Header, Hidden, shown
+from probitbench.formula.syntax.names import Header, Placeholders, backticked
 
 _R_TO_PYTHON = (
     (r"\^", "**"),
@@ -28,7 +29,7 @@ _R_TO_PYTHON = (
     (r"%%", " @ _r_remainder_ @ "),
     (r"\b(as|is)\.(\w+)\(", r"\1_\2("),  # `as` and `is` are keywords in Python
 )
-# Python has no operator that binds as these do, so each is parsed as `left @ marker @ right`, and then put right.
+# Python has no operator that binds as these do, so each is parsed as `left @ marker @ right`, and then rebuilt.
 _R_OPERATORS: dict[str, Callable[[ast.expr, ast.expr], ast.expr]] = {
     "_r_in_": lambda left, right: ast.Compare(left, [ast.In()], [right]),
     "_r_quotient_": lambda left, right: ast.BinOp(left, ast.FloorDiv(), right),
@@ -39,7 +40,7 @@ _UNSUPPORTED = (ast.Lambda, ast.comprehension, ast.NamedExpr, ast.Starred, ast.I
 
 @dataclass(frozen=True)
 class Variable:
-    """One appearance of a column. In a syntax tree it is the value of a constant."""
+    """One appearance of a column in a formula. In a syntax tree, it is stored as the value of a constant."""
 
     column: str
     use: Use
@@ -48,14 +49,11 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    label: str  # what coefficients and messages call it
-    tree: ast.expr
-    arguments: tuple[str, ...] = ()  # their labels, if the expression is a call
+    """The syntax tree of a factor, an offset or a response, with its label."""
 
-    @cached_property
-    def key(self) -> str:
-        """The same for two spellings of one expression."""
-        return ast.dump(self.tree)
+    label: str  # the name that it has in coefficients and messages
+    tree: ast.expr
+    arguments: tuple[str, ...] = ()  # the labels of the arguments, if the expression is a call
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
@@ -78,12 +76,12 @@ class Expression:
                 return bool(Expression(self.label, divisor).variables)
         return False
 
-    def calls(self, function: str) -> bool:
-        """Whether the expression as a whole is a call of this function."""
-        return function_of(self.tree) == function
+    def calls(self, *functions: str) -> bool:
+        """Return whether the expression as a whole is a call of one of these functions."""
+        return function_of(self.tree) in functions
 
     def parts(self) -> Iterator["Expression"]:
-        """The operations, calls and columns directly inside this one, each labelled as if it were a term."""
+        """Yield the operations, calls and columns directly inside this expression, each labelled as a term."""
         pending = list(ast.iter_child_nodes(self.tree))
         while pending:
             node = pending.pop(0)
@@ -95,27 +93,27 @@ class Expression:
 
 
 def column_expression(written: str, header: Header, use: Use = Use.TERM) -> Expression:
-    """A name that stands alone. It is a column, even where a function has the same name."""
+    """Return the expression for a name that stands alone. It is a column, even if a function has the same name."""
     return Expression(written, _leaf(Variable(header.find(written), use, written)))
 
 
-def read_expression(text: str, hidden: Hidden, header: Header) -> Expression:
-    """Parse `text`, which holds the stand-ins of `hidden`, and find its variables in `header`."""
+def read_expression(text: str, placeholders: Placeholders, header: Header) -> Expression:
+    """Parse `text`, which may hold placeholders, and find its variables in `header`."""
     source = text
-    for r_spelling, python_spelling in _R_TO_PYTHON:
-        source = re.sub(r_spelling, python_spelling, source)
+    for in_r, in_python in _R_TO_PYTHON:
+        source = re.sub(in_r, in_python, source)
     try:
-        tree = _Restore(hidden).visit(ast.parse(source.strip(), mode="eval").body)
+        tree = _Restore(placeholders).visit(ast.parse(source.strip(), mode="eval").body)
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", error)
         raise FormulaError(
-            f"Cannot read the term {hidden.restore(text)}: {cause}. Check its brackets and operators, and put a "
+            f"Cannot read the term {placeholders.restore(text)}: {cause}. Check its brackets and operators, and put a "
             "column's name in `backticks` if it holds any."
         ) from None
     label = _label(tree)
     if any(isinstance(node, _UNSUPPORTED) for node in ast.walk(tree)):
         raise FormulaError(f"The term {label} holds a loop, a lambda or the like. Use ifelse(), or add it as a column.")
-    quoted = {shown(name): name for name in hidden.names.values()}
+    quoted = {backticked(name): name for name in placeholders.names.values()}
     arguments = tuple(map(ast.unparse, tree.args)) if isinstance(tree, ast.Call) else ()
     return Expression(label, _Resolve(header, quoted).resolve(tree, Use.TERM), arguments)
 
@@ -129,20 +127,20 @@ class _AsWritten(ast.NodeTransformer):
 
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
         value: object = node.value
-        return ast.Name(shown(value.written), ast.Load()) if isinstance(value, Variable) else node
+        return ast.Name(backticked(value.written), ast.Load()) if isinstance(value, Variable) else node
 
 
 class _Restore(ast.NodeTransformer):
-    """Put back what was hidden, and write logic with the operators that work on whole columns."""
+    """Put back what the placeholders replaced, and write logic with the operators that work on whole columns."""
 
-    def __init__(self, hidden: Hidden) -> None:
-        self.hidden = hidden
+    def __init__(self, placeholders: Placeholders) -> None:
+        self.placeholders = placeholders
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        if node.id in self.hidden.strings:
-            return ast.Constant(ast.literal_eval(self.hidden.strings[node.id]))
-        if node.id in self.hidden.names:
-            return ast.Name(shown(self.hidden.names[node.id]), ast.Load())
+        if node.id in self.placeholders.strings:
+            return ast.Constant(ast.literal_eval(self.placeholders.strings[node.id]))
+        if node.id in self.placeholders.names:
+            return ast.Name(backticked(self.placeholders.names[node.id]), ast.Load())
         return node
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
@@ -173,7 +171,7 @@ def _is_condition(node: ast.expr) -> bool:
 
 
 class _Resolve(ast.NodeTransformer):
-    """Replace each name of a column by a `Variable`, whose use is told by where it stands."""
+    """Replace each name of a column by a `Variable`, whose use follows from its position in the expression."""
 
     def __init__(self, header: Header, quoted: dict[str, str]) -> None:
         self.header = header
@@ -186,7 +184,7 @@ class _Resolve(ast.NodeTransformer):
         if node.id in RESERVED and node.id not in self.quoted:
             return node
         written = self.quoted.get(node.id, node.id)
-        if written in R_CONSTANTS and not self.header.answers_to(written):
+        if written in R_CONSTANTS and not self.header.has(written):
             return ast.Constant(R_CONSTANTS[written])
         return _leaf(Variable(self.header.find(written), use, written))
 
@@ -226,7 +224,7 @@ class _Resolve(ast.NodeTransformer):
 
 
 def _listed(node: ast.expr) -> list[ast.expr]:
-    """The members of a list, written as Python or R would. Anything else is its own only member."""
+    """Return the members of a list that is written as in Python or R. Anything else counts as a list of one."""
     if isinstance(node, ast.List | ast.Tuple | ast.Set):
         return node.elts
     if isinstance(node, ast.Call) and function_of(node) == "c":

@@ -1,4 +1,4 @@
-"""The functions that a formula may call: formulaic's, and the R functions that people most often reach for."""
+"""List the functions that a formula may call: those of formulaic, and the most common ones of R."""
 
 import builtins
 import math
@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS, stateful_transform
-from formulaic.transforms.contrasts import TreatmentContrasts
-from formulaic.utils.sentinels import UNSET
+from formulaic.transforms import TRANSFORMS, ContrastsRegistry, stateful_transform
 from scipy.special import ndtr, ndtri
 
 from probitbench.errors import nearest
 from probitbench.files.table import label_of
 from probitbench.formula.syntax import FormulaError
+
+_Treatment = ContrastsRegistry.treatment
+_NO_BASELINE = _Treatment().base  # what treatment contrasts hold when they name no baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Categories:
     """The value of a categorical factor."""
 
     values: pd.Categorical
-    contrasts: Any = None  # one of formulaic's; None for treatment coding
+    contrasts: Any = None  # an object of formulaic, or None for treatment coding
     levels_given: bool = False  # the formula lists the levels, so that one without rows is kept
     spans_intercept: bool = True
 
@@ -34,17 +35,17 @@ class Categories:
 
     @property
     def baseline(self) -> Any:
-        base = getattr(self.contrasts, "base", UNSET)
-        return self.levels[0] if base is UNSET else base
+        base = getattr(self.contrasts, "base", _NO_BASELINE)
+        return self.levels[0] if base is _NO_BASELINE else base
 
     @property
     def baseline_given(self) -> bool:
         """Whether the formula chose the baseline, by naming it or by listing the levels."""
-        return self.levels_given or getattr(self.contrasts, "base", UNSET) is not UNSET
+        return self.levels_given or getattr(self.contrasts, "base", _NO_BASELINE) is not _NO_BASELINE
 
 
 def find_level(wanted: Any, levels: Sequence[Any]) -> Any:
-    """The level that `wanted` spells, so that 2 and '2' are the same one."""
+    """Return the level whose label is that of `wanted`, so that 2 and '2' name the same level."""
     by_label = {label_of(level): level for level in levels}
     label = label_of(wanted)
     if label not in by_label:
@@ -53,15 +54,15 @@ def find_level(wanted: Any, levels: Sequence[Any]) -> Any:
 
 
 def categories(data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True) -> Categories:
-    """`C`. Unlike formulaic's, it lets no value slip into the baseline for want of a place in `levels`."""
+    """Compute `C(...)`. Unlike formulaic, refuse a value that `levels` omits, which would join the baseline."""
     made = data if isinstance(data, Categories) else Categories(pd.Categorical(data))
     if levels is not None:
         made = replace(made, values=_with_levels(made.values, levels), levels_given=True)
-    elif contrasts is None and isinstance(made.contrasts, TreatmentContrasts):
+    elif contrasts is None and isinstance(made.contrasts, _Treatment):
         contrasts = made.contrasts  # factor(relevel(g, 'low')) keeps that baseline
     if isinstance(contrasts, str | int | float):
         raise FormulaError(f"to choose a baseline, write C(..., Treatment({contrasts!r})).")
-    if isinstance(contrasts, TreatmentContrasts) and contrasts.base is not UNSET:
+    if isinstance(contrasts, _Treatment) and contrasts.base is not _NO_BASELINE:
         contrasts = replace(contrasts, base=find_level(contrasts.base, made.levels))
     return replace(made, contrasts=contrasts, spans_intercept=spans_intercept)
 
@@ -80,7 +81,7 @@ def _factor(data: Any, levels: Any = None) -> Categories:
 
 
 def _relevel(data: Any, ref: Any) -> Categories:
-    """R takes a number for a position among the levels, where most people who write one mean the level itself."""
+    """Compute `relevel(...)`. R reads a number as a position among the levels, so an ambiguous one is refused."""
     made = categories(data)
     if not isinstance(ref, str | bool) and ref in range(1, len(made.levels) + 1):
         in_r = label_of(made.levels[int(ref) - 1])
@@ -90,7 +91,7 @@ def _relevel(data: Any, ref: Any) -> Categories:
                 f"ref={label_of(ref)!r} or ref={in_r!r}."
             )
         ref = in_r
-    return categories(made, TreatmentContrasts(base=ref))
+    return categories(made, _Treatment(base=ref))
 
 
 def _cut(data: Any, breaks: Any, labels: Any = None, right: bool = True) -> Categories:
@@ -101,7 +102,7 @@ def _cut(data: Any, breaks: Any, labels: Any = None, right: bool = True) -> Cate
 
 
 def _as_numeric(data: Any) -> Any:
-    """Labels become the numbers that they spell, never their positions among the levels."""
+    """Convert to numbers. A label such as '2.5' becomes that number, and never its position among the levels."""
     return np.asarray(data.values if isinstance(data, Categories) else data, dtype=object).astype(float)
 
 
@@ -116,14 +117,13 @@ def _log(data: Any, base: float = math.e) -> Any:
 
 @stateful_transform
 def _poly(data: Any, degree: int = 1, raw: bool = False, _state: Any = None) -> Any:
-    """formulaic's returns rounding noise where the degree is too high for the data."""
+    """Compute `poly(...)`, but refuse a degree too high for the data, for which formulaic returns rounding noise."""
     if not raw and not _state and degree >= len(np.unique(data)):
         raise FormulaError("the degree must be less than the number of different values. Lower it.")
     return TRANSFORMS["poly"](data, degree, raw, _state=_state)
 
 
 _FROM_R = {
-    "abs": np.abs,
     "as_character": _factor,
     "as_factor": _factor,
     "as_integer": lambda data: np.trunc(_as_numeric(data)),
@@ -131,44 +131,36 @@ _FROM_R = {
     "c": lambda *values: list(values),
     "cbind": lambda *columns: np.column_stack(np.broadcast_arrays(*map(_as_numeric, columns))),
     "ceiling": np.ceil,
-    "cos": np.cos,
     "cut": _cut,
-    "expm1": np.expm1,
     "factor": _factor,
-    "floor": np.floor,
     "ifelse": _ifelse,
     "log": _log,
-    "log1p": np.log1p,
-    "mean": np.mean,
-    "median": np.median,
     "offset": _as_numeric,
     "pmax": lambda *columns: reduce(np.maximum, columns),
     "pmin": lambda *columns: reduce(np.minimum, columns),
     "pnorm": ndtr,
     "qnorm": ndtri,
-    "quantile": np.quantile,
     "relevel": _relevel,
-    "round": np.round,
     "sd": lambda data: np.std(data, ddof=1),
-    "sign": np.sign,
-    "sin": np.sin,
-    "sqrt": np.sqrt,
-    "tan": np.tan,
 }
+# These functions of R have the same names in NumPy.
+_FROM_NUMPY = ("abs", "sign", "floor", "round", "sqrt", "expm1", "log1p", "sin", "cos", "tan")
+_SUMMARIES = ("mean", "median", "quantile")
 _FROM_PYTHON = ("bool", "dict", "float", "int", "len", "list", "max", "min", "pow", "range", "sorted", "str", "sum")
 
 NAMES: dict[str, Any] = {
     **{name: getattr(builtins, name) for name in _FROM_PYTHON},
     **TRANSFORMS,
+    **{name: getattr(np, name) for name in _FROM_NUMPY + _SUMMARIES},
     **_FROM_R,
     "C": categories,
-    "exp10": lambda data: 10.0**data,  # formulaic's is the tenth power
+    "exp10": lambda data: 10.0**data,  # formulaic's exp10 computes data**10
     "poly": _poly,
 }
 CATEGORY_MAKERS = frozenset({"C", "factor", "as_factor", "as_character", "relevel"})
-# Inside a term these are not columns, unless they stand in backticks.
+# Inside a term these names are not columns, unless they stand in backticks.
 RESERVED = frozenset({"np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str"})
-# These give way to a column of the same name.
+# A column of the same name takes precedence over these constants.
 R_CONSTANTS = {"TRUE": True, "FALSE": False, "T": True, "F": False, "Inf": math.inf, "pi": math.pi}
 
 _SPLINE = "For a natural spline, write cr(x, df=3, constraints='center')."

@@ -1,31 +1,33 @@
 """Split a formula into its response, its terms and its offsets.
 
-formulaic's tokeniser finds the factors. Each is read by `expressions`, and gets a stand-in name that is the same for
-all its spellings. formulaic's parser then does the algebra of terms on those names.
+formulaic's tokeniser finds the factors. Each is read by `expressions`, and gets an identifier such as `_factor_0_`,
+which is the same however the factor is written. formulaic's parser then combines those identifiers into terms.
 """
 
+import ast
 import math
 import operator
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
-from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Operator, OrderedSet, Term, Token
 
 from probitbench import limits
 from probitbench.files.columns import Use
 from probitbench.formula.syntax import FormulaError
 from probitbench.formula.syntax.expressions import Expression, column_expression, read_expression
-from probitbench.formula.syntax.spelling import Header, Hidden, hide, shown
+from probitbench.formula.syntax.formulaic_internals import dot_context
+from probitbench.formula.syntax.names import Header, Placeholders, backticked, with_placeholders
 
-# What R and pandas call the row names that they write into a file.
+# These are the headings that R and pandas give to the row names that they write into a file.
 _ROW_NAMES = re.compile(r"|unnamed: \d+|rownames|row\.names|\.\.\.1", re.IGNORECASE)
-_STAND_IN = re.compile(r"_factor_\d+_")
+_FACTOR_ID = re.compile(r"_factor_\d+_")
 _COUNTS = "For counts, write cbind(successes, failures), as in 'cbind(dead, n - dead) ~ dose'."
 # formulaic binds %in% as loosely as * (200). R puts it between that and : (300).
 _WITHIN_PRECEDENCE = 250
@@ -36,8 +38,10 @@ Terms: TypeAlias = OrderedSet[Term]
 
 @dataclass(frozen=True, eq=False)
 class ModelFormula:
+    """A parsed formula: its response, its terms, the factors of those terms, and its offsets."""
+
     response: Expression
-    terms: tuple[Term, ...]  # formulaic's, main effects first; their factors are literals or keys of `factors`
+    terms: tuple[Term, ...]  # main effects come first; each factor of a term is a literal or a key of `factors`
     factors: dict[str, Expression]
     offsets: tuple[Expression, ...]
     notes: tuple[str, ...]
@@ -46,26 +50,59 @@ class ModelFormula:
     def predictors(self) -> list[Expression]:
         return [*self.factors.values(), *self.offsets]
 
+    @cached_property
+    def written(self) -> dict[str, str]:
+        """The columns that a prediction needs, each with its name as the formula first writes it."""
+        names: dict[str, str] = {}
+        for expression in self.predictors:
+            for variable in expression.variables:
+                names.setdefault(variable.column, variable.written)
+        return names
+
+    @cached_property
+    def factors_of(self) -> dict[str, list[str]]:
+        """The identifiers of the factors in which each column appears."""
+        found: dict[str, list[str]] = {}
+        for name, factor in self.factors.items():
+            for column in dict.fromkeys(variable.column for variable in factor.variables):
+                found.setdefault(column, []).append(name)
+        return found
+
+    def terms_with(self, factors: Iterable[str]) -> list[Term]:
+        """Return the terms that hold any of these factors, in the order of the design."""
+        positions = {position for name in factors for position in self._terms_of[name]}
+        return [self.terms[position] for position in sorted(positions)]
+
+    @cached_property
+    def _terms_of(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for position, term in enumerate(self.terms):
+            for factor in term.factors:
+                found.setdefault(factor.expr, []).append(position)
+        return found
+
 
 def parse_formula(formula: str, header: Header, not_in_dot: Collection[str] = ()) -> ModelFormula:
-    """`.` stands for every column but the response's, the row names and those in `not_in_dot`."""
-    text, hidden = hide(formula, header)
+    """Parse a formula. In it, `.` means every column except the response, the row names and those in `not_in_dot`."""
+    text, placeholders = with_placeholders(formula, header)
     text = re.sub(r"(?<=\w) \(", "(", text)  # R allows `log (x)`
     try:
         left, right = _sides(text, formula)
-        response = _read_response(left, hidden, header)
-        reader = _RightSide(header, hidden, {*not_in_dot, *(variable.column for variable in response.variables)})
+        response = _read_response(left, placeholders, header)
+        reader = _RightSideReader(
+            header, placeholders, {*not_in_dot, *(variable.column for variable in response.variables)}
+        )
         return reader.read(right, response)
     except (FormulaicError, SyntaxError, RecursionError) as error:
-        cause = hidden.restore(str(error).partition("\n")[0])
+        cause = placeholders.restore(str(error).partition("\n")[0])
         raise FormulaError(
-            f"Cannot read the formula {formula!r}: {cause} Put arithmetic inside I(), and odd names in `backticks`."
+            f"Cannot read the formula {formula!r}: {cause} Put arithmetic inside I(), and unusual names in `backticks`."
         ) from None
 
 
 def with_labels(text: str, factors: dict[str, Expression]) -> str:
-    """`text` with each stand-in replaced by its factor's label."""
-    return _STAND_IN.sub(lambda match: factors[match[0]].label if match[0] in factors else match[0], text)
+    """Return `text` with each factor's identifier replaced by its label."""
+    return _FACTOR_ID.sub(lambda match: factors[match[0]].label if match[0] in factors else match[0], text)
 
 
 def _sides(text: str, formula: str) -> tuple[str, str]:
@@ -77,61 +114,61 @@ def _sides(text: str, formula: str) -> tuple[str, str]:
     raise FormulaError(f"The formula {formula!r} must have one response, a ~ and its terms, as in 'y ~ a + b'.")
 
 
-def _read_response(text: str, hidden: Hidden, header: Header) -> Expression:
-    """As in R, the left side is an expression, so that `count > 0` and `dead / n` need no I()."""
+def _read_response(text: str, placeholders: Placeholders, header: Header) -> Expression:
+    """Read the left side. As in R it is an expression, so that `count > 0` and `dead / n` need no I()."""
     tokens = [token for token in tokenize(text) if token.kind is not Token.Kind.CONTEXT]
     if len(tokens) == 1 and tokens[0].kind is Token.Kind.NAME:
-        return column_expression(hidden.names.get(tokens[0].token, tokens[0].token), header, Use.RESPONSE)
+        return column_expression(placeholders.names.get(tokens[0].token, tokens[0].token), header, Use.RESPONSE)
     if len(tokens) == 1:
-        return read_expression(tokens[0].token, hidden, header)
+        return read_expression(tokens[0].token, placeholders, header)
     signs = {token.token for token in tokens if token.kind is Token.Kind.OPERATOR}
     is_condition = any(re.search("[<>=]|in", sign) for sign in signs)
     if is_condition or not signs & {"+", "|", ","}:
-        return read_expression(text, hidden, header)
+        return read_expression(text, placeholders, header)
     if "/" in signs and not signs & {"|", ","}:
-        response = read_expression(text, hidden, header)
+        response = read_expression(text, placeholders, header)
         if response.is_quotient:  # such as dead / (dead + alive)
             return response
-    raise FormulaError(f"A formula must have one response, not {hidden.restore(text).strip()}. {_COUNTS}")
+    raise FormulaError(f"A formula must have one response, not {placeholders.restore(text).strip()}. {_COUNTS}")
 
 
 @dataclass
-class _RightSide:
+class _RightSideReader:
     header: Header
-    hidden: Hidden
+    placeholders: Placeholders
     not_in_dot: set[str]
-    factors: dict[str, Expression] = field(default_factory=dict)  # by stand-in
-    stand_ins: dict[str, str] = field(default_factory=dict)  # by the expression's key
-    dot: list[str] = field(default_factory=list)  # the stand-ins that `.` means
+    factors: dict[str, Expression] = field(default_factory=dict)  # by identifier
+    ids: dict[str, str] = field(default_factory=dict)  # by syntax tree, however the factor was written
+    dot: list[str] = field(default_factory=list)  # the identifiers that `.` stands for
     notes: list[str] = field(default_factory=list)
 
     def read(self, text: str, response: Expression) -> ModelFormula:
         rewritten = " ".join(self._rewritten(token) for token in tokenize(text))
-        algebra = _Algebra()
-        parser = DefaultFormulaParser(operator_resolver=algebra)
+        operators = _TermOperators()
+        parser = DefaultFormulaParser(operator_resolver=operators)
         try:
-            parsed = parser.get_terms(rewritten, context={"__formulaic_variables_available__": self.dot})
+            parsed = parser.get_terms(rewritten, context=dot_context(self.dot))
         except FormulaicError as error:
             raise FormulaicError(with_labels(str(error), self.factors)) from None
-        except (AttributeError, TypeError):  # as formulaic fails on `[a)` and `(1 - 1) / a`
+        except (AttributeError, TypeError):  # formulaic raises these for `[a)` and `(1 - 1) / a`
             raise FormulaicError("Its brackets do not match, or hold no term.") from None
         terms, offsets = self._without_offsets(sorted(parsed.root, key=lambda term: term.degree))
         if not terms:
             raise FormulaError("The formula has no terms. For an intercept alone, write 'y ~ 1'.")
         used = dict.fromkeys(factor.expr for term in terms for factor in term.factors)
         factors = {name: self.factors[name] for name in used if name in self.factors}
-        notes = [*self.notes, *(with_labels(note, self.factors) for note in algebra.notes)]
+        notes = [*self.notes, *(with_labels(note, self.factors) for note in operators.notes)]
         notes += self._offsets_in_dot(offsets, factors)
         return ModelFormula(response, tuple(terms), factors, tuple(offsets), tuple(dict.fromkeys(notes)))
 
     def _rewritten(self, token: Token) -> str:
         if token.kind is Token.Kind.PYTHON:
-            return self._stand_in(read_expression(token.token, self.hidden, self.header))
-        if token.token in self.hidden.strings:
-            literal = self.hidden.strings[token.token]
+            return self._id_of(read_expression(token.token, self.placeholders, self.header))
+        if token.token in self.placeholders.strings:
+            literal = self.placeholders.strings[token.token]
             raise FormulaError(f"{literal} is text, not a term. A column's name goes in `backticks`.")
         if token.kind is Token.Kind.NAME:
-            return self._stand_in(column_expression(self.hidden.names.get(token.token, token.token), self.header))
+            return self._id_of(column_expression(self.placeholders.names.get(token.token, token.token), self.header))
         if token.token == ".":
             self._expand_dot()
         elif token.token == "in":
@@ -142,51 +179,41 @@ class _RightSide:
             raise FormulaError(f"A condition, with its {token.token}, goes inside I(), as in I(x > 0).")
         return token.token
 
-    def _stand_in(self, expression: Expression) -> str:
-        name = self.stand_ins.setdefault(expression.key, f"_factor_{len(self.stand_ins)}_")
+    def _id_of(self, expression: Expression) -> str:
+        name = self.ids.setdefault(ast.dump(expression.tree), f"_factor_{len(self.ids)}_")
         self.factors.setdefault(name, expression)
         return name
 
     def _expand_dot(self) -> None:
-        columns = [name for name in self.header.names if name not in self.not_in_dot]
-        self.dot = [
-            self._stand_in(column_expression(name, self.header)) for name in columns if not _ROW_NAMES.fullmatch(name)
-        ]
-        self.notes += [
-            f"The column {name!r} was taken for row names, and is not in `.`. To fit it, add + {shown(name)}."
-            for name in columns
-            if name and _ROW_NAMES.fullmatch(name)
-        ]
+        for name in (name for name in self.header.names if name not in self.not_in_dot):
+            if not _ROW_NAMES.fullmatch(name):
+                self.dot.append(self._id_of(column_expression(name, self.header)))
+            elif name:
+                remedy = f"To fit it, add + {backticked(name)}."
+                self.notes.append(f"The column {name!r} was taken for row names, and is not in `.`. {remedy}")
 
     def _without_offsets(self, terms: list[Term]) -> tuple[list[Term], list[Expression]]:
         offsets = {name: factor for name, factor in self.factors.items() if factor.calls("offset")}
-        kept = []
-        added = set()
-        for term in terms:
-            names = [factor.expr for factor in term.factors]
-            if offsets.keys().isdisjoint(names):
-                kept.append(term)
-            elif len(names) == 1:
-                added.add(names[0])
-            else:
-                raise FormulaError("An offset cannot interact. Add it as a term of its own, as in + offset(a * b).")
-        if len(added) < len(offsets):
+        offset_terms = [term for term in terms if any(factor.expr in offsets for factor in term.factors)]
+        if any(len(term.factors) > 1 for term in offset_terms):
+            raise FormulaError("An offset cannot interact. Add it as a term of its own, as in + offset(a * b).")
+        if len(offset_terms) < len(offsets):
             raise FormulaError("An offset can only be added. To subtract z, write + offset(-z).")
-        return kept, list(offsets.values())
+        return [term for term in terms if term not in offset_terms], list(offsets.values())
 
     def _offsets_in_dot(self, offsets: list[Expression], factors: dict[str, Expression]) -> list[str]:
         through_dot = {factors[name].variables[0].column for name in self.dot if name in factors}
         return [
             f"As in R, `.` gives {variable.column!r} a coefficient, though it is in {offset.label}. "
-            f"For the offset alone, add - {shown(variable.column)}."
+            f"For the offset alone, add - {backticked(variable.column)}."
             for offset in offsets
             for variable in offset.variables
             if variable.column in through_dot
         ]
 
 
-class _Algebra(DefaultOperatorResolver):
-    """formulaic's operators on terms. These stop at the limit on columns, and note what has no effect."""
+class _TermOperators(DefaultOperatorResolver):
+    """The operators that combine terms. Unlike formulaic's, they limit the columns and note what has no effect."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -202,18 +229,13 @@ class _Algebra(DefaultOperatorResolver):
             "**": self._power,
             "^": self._power,
         }
-        return [
-            Operator(
-                usual.symbol,
-                arity=2,
-                precedence=_WITHIN_PRECEDENCE if usual.symbol == "in" else usual.precedence,
-                associativity=usual.associativity,
-                to_terms=own[usual.symbol],
-            )
-            if usual.symbol in own and usual.arity == 2
-            else usual
-            for usual in super().operators
-        ]
+        operators = super().operators
+        for position, usual in enumerate(operators):
+            if usual.symbol in own and usual.arity == 2:
+                precedence = _WITHIN_PRECEDENCE if usual.symbol == "in" else usual.precedence
+                binding: dict[str, Any] = {"precedence": precedence, "associativity": usual.associativity}
+                operators[position] = Operator(usual.symbol, arity=2, to_terms=own[usual.symbol], **binding)
+        return operators
 
     def _minus(self, left: Terms, right: Terms) -> Any:
         if left.isdisjoint(right) and all(term.degree for term in right):
@@ -249,7 +271,7 @@ class _Algebra(DefaultOperatorResolver):
 
 
 def _within(nested: Terms, outer: Terms) -> Terms:
-    """R's `x %in% g` is g:x alone, where formulaic's would add g."""
+    """Return the terms of `x %in% g`. As in R that is g:x alone, whereas formulaic would add g."""
     return _products([reduce(operator.mul, outer)], nested)
 
 
@@ -264,6 +286,6 @@ def _products(left: Iterable[Term], right: Collection[Term]) -> Terms:
 def _check_count(terms: int) -> None:
     if terms > limits.COEFFICIENTS:
         raise FormulaError(
-            f"The formula's interactions pass the limit of {limits.COEFFICIENTS:,} columns. "
+            f"The formula's interactions exceed the limit of {limits.COEFFICIENTS:,} columns. "
             "Use fewer variables, or a lower order."
         )

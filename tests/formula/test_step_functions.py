@@ -1,4 +1,4 @@
-"""The effect of a step moves the raw variable, so that no row is ever in two bands at once."""
+"""The effect of a step function moves the raw variable, so that no row is ever in two bands at once."""
 
 import numpy as np
 import pytest
