@@ -27,7 +27,9 @@ import numpy as np
 calls = []
 
 def asleep(problem, rng, draws):
-    time.sleep(0.05)
+    # It moves the wall clock of its own process on by a second, as a sleep would, without waiting.
+    clock = time.perf_counter
+    time.perf_counter = lambda: clock() + 1
     return rng.standard_normal((draws, 1))
 
 def wrong_at_first(problem, rng, draws):
@@ -44,6 +46,7 @@ def run_pipeline(folder, scenario, file, names, draws=DRAWS, **keys):
     config = {
         "replicates": 5,
         "holdouts": 0,
+        "row_seconds": 0.01,  # the least timing, since no test here reads a time closely
         "time_limit": 3600,  # so that no result depends on the speed or the load of the machine
         "reference_effort": 0.1,
         "methods": [{"name": name, "function": f"{file}:{name}", "draws": draws} for name in names],
@@ -76,7 +79,7 @@ def test_with_a_target_only_the_honest_sampler_gets_a_time(scenario, folders, mo
     wrong = [name for name, place in PLACES.items() if place == scenario and name != "exact"]
     names = ["exact", *wrong]
     folder = folders[scenario]
-    found = run_pipeline(folder, scenario, gallery.__file__, names, draws=1000, target=2000, row_seconds=0.01)
+    found = run_pipeline(folder, scenario, gallery.__file__, names, draws=1000, target=2000)
     assert found["exact"]["time_to_target"] > 0
     for name in wrong:
         assert found[name]["at_fault"] and found[name][["time_to_target", "time_to_target_low"]].isna().all(), name
