@@ -67,12 +67,17 @@ class Case:
     def log_evidence(self):
         return self.grid[2]
 
-    def errors(self, draws, log_weights=None):
-        """Of the means and variances of the coefficients and predictors, in standard errors from batches."""
+    @cached_property
+    def moments(self):
+        """The coefficients and some predictors, as columns of linear functions, with their true means and sds."""
         points, masses, _ = self.grid
         functions = np.vstack([np.eye(self.X.shape[1]), self.X[:8]]).T
         mean = masses @ points @ functions
-        sd = np.sqrt(masses @ (points @ functions - mean) ** 2)
+        return functions, mean, np.sqrt(masses @ (points @ functions - mean) ** 2)
+
+    def errors(self, draws, log_weights=None):
+        """Return the errors in the means and variances of those functions, in standard errors from batches."""
+        functions, mean, sd = self.moments
         standard = (draws @ functions - mean) / sd
         terms = np.hstack([standard, standard**2 - 1])
         if log_weights is not None:

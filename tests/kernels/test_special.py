@@ -51,6 +51,7 @@ def test_the_likelihood_is_as_right_near_the_offset_as_far_from_it(reach):
         np.testing.assert_allclose(found, log_ndtr(offset + points[:, 0]), rtol=5e-13, atol=5e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "+sse2")])
 def test_kernels_are_right_without_avx512(cpu, features, tmp_path):

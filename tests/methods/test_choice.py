@@ -75,6 +75,7 @@ def test_chains_that_disagree_warn():
     assert result.rhat > 1.1 and "disagree" in result.warnings[-1] and len(result.draws) == 404
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call", ['"gibbs", draws=10**6', '"importance", draws=10**6, threads=2', '"hmc", draws=10**6, threads=2']
 )
@@ -101,6 +102,7 @@ def test_a_long_run_shows_progress_on_a_terminal_and_stops_on_ctrl_c(call):
         os.close(terminal)
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_on_a_terminal_and_loading_is_not(tmp_path):
     script = "from probitbench.kernels.tiles import aligned; aligned(1); import sys; print('done', file=sys.stderr)"
     shown = []
@@ -114,6 +116,7 @@ def test_compiling_is_announced_on_a_terminal_and_loading_is_not(tmp_path):
     assert shown[0].count(b"compiling") == 1 and shown[1].strip() == b"done"
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_safe_at_any_instant():
     """The timer only picks the instant. Fits repeat until it fires, so the speed of the machine does not matter."""
     script = """

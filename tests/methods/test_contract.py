@@ -3,6 +3,8 @@
 The methods come from the registry, so a new one joins by its record alone.
 """
 
+from functools import cache, partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -31,6 +33,7 @@ DIRECT = members(Family.PAPER)
 GENERAL = members(Family.EXACT, Family.CHAINS, Family.WEIGHTED, Family.DEFAULT)
 SAMPLERS = GENERAL + DIRECT
 OURS = SAMPLERS + members(Family.APPROXIMATE)
+SLOW_ANSWERS = ("mroz", "vaso", "spector")  # the others hold real data and both priors
 BAYESIAN = [name for name in OURS if not RECORDS[name].ignores_prior]
 
 
@@ -43,12 +46,31 @@ def applies(method, name):
     return serves(method, ANSWERS[name].prior) and ("weak" in name or method not in DIRECT)
 
 
+def slow_if(condition, *values):
+    return pytest.param(*values, marks=[pytest.mark.slow] if condition else [])
+
+
+@cache
+def small_table(with_offset):
+    """One case for all the methods, so that its quadrature is done once."""
+    offset = np.array([0.5, 1, 0.7]) if with_offset else None
+    return Case(np.c_[np.ones(3), [-1, 0, 1]], np.array([3, 5, 6.0]), pb.Gaussian(sd=3), np.array([8, 9, 10.0]), offset)
+
+
+@pytest.fixture(scope="module")
+def exact_for_many_rows():
+    return pb.fit(*simulated(8011, 3), "radial", draws=10**6, seed=1)
+
+
 def budget(method):
     draws = {"draws": 1_000_000 if method in EXACT else 100_000}
     return draws | ({"proposals": 1_000_000} if RECORDS[method].takes(PROPOSALS) else {})
 
 
-@pytest.mark.parametrize(("method", "name"), [(m, name) for m in SAMPLERS for name in ANSWERS if applies(m, name)])
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [slow_if(name in SLOW_ANSWERS, m, name) for m in SAMPLERS for name in ANSWERS if applies(m, name)],
+)
 def test_known_answers(method, name):
     result = ANSWERS[name].fit(method, **budget(method))
     ANSWERS[name].check(result)
@@ -70,27 +92,21 @@ def test_counts_and_offsets_agree_with_quadrature(method, name):
             CASES[name].run(method, 100)
 
 
-@pytest.mark.parametrize(
-    "method", [pytest.param(name, marks=pytest.mark.slow) if RECORDS[name].needs else name for name in RECORDS]
-)
+@pytest.mark.parametrize("method", [slow_if(record.needs, name) for name, record in RECORDS.items()])
 def test_every_method_serves_counts_and_says_whether_it_serves_offsets(method):
     """Roughly, since approximations and outside programs are here too. Ignoring the offset is out by 3 sd."""
     record = RECORDS[method]
     if record.needs is not None and record.needs.version() is None:
         pytest.skip(f"{record.needs.name} is not installed")
-    X = np.c_[np.ones(3), [-1, 0, 1]]
-    y = np.array([3, 5, 6.0])
-    trials = np.array([8, 9, 10.0])
-    offset = np.array([0.5, 1, 0.7])
-    prior = pb.Gaussian(sd=3)
+    case = small_table(with_offset=record.serves_offsets)
+    fit = partial(pb.fit, case.X, case.y, method, case.prior, trials=case.trials)
     if not record.serves_offsets:
         with pytest.raises(pb.NotApplicableError, match="cannot take an offset"):
-            pb.fit(X, y, method, prior, trials=trials, offset=offset)
-        offset = None
-    points, masses, _ = Case(X, y, prior, trials, offset).grid
+            fit(offset=small_table(with_offset=True).offset)
+    points, masses, _ = case.grid
     mean = masses @ points
     sd = np.sqrt(masses @ (points - mean) ** 2)
-    result = pb.fit(X, y, method, prior, draws=2000, seed=1, trials=trials, offset=offset)
+    result = fit(draws=2000, seed=1, offset=case.offset)
     np.testing.assert_array_less(np.abs(result.mean - mean) / sd, 0.25)
     np.testing.assert_allclose(result.sd, sd, rtol=0.25)
 
@@ -175,7 +191,7 @@ def test_one_row_gives_a_skew_normal(method):
         assert abs(result.log_evidence - special.log_ndtr(score)) < 4 * result.log_evidence_se + 1e-9
 
 
-@pytest.mark.parametrize("method", [name for name in BAYESIAN if name not in DIRECT])
+@pytest.mark.parametrize("method", [slow_if(name == "exact-hmc", name) for name in BAYESIAN if name not in DIRECT])
 def test_a_prior_that_puts_the_data_forty_sd_into_the_tail(method):
     n, grid = 80, np.linspace(-40.1, -39.5, 4001)
     log_density = n * special.log_ndtr(grid) + stats.norm.logpdf(grid, -40.1, 0.01)
@@ -200,7 +216,7 @@ def test_rescaling_a_column_changes_nothing_else(method, powers, seed):
         assert scaled.log_evidence + np.log(scales).sum() == pytest.approx(plain.log_evidence, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", SAMPLERS)
+@pytest.mark.parametrize("method", [slow_if(name == "exact-hmc", name) for name in SAMPLERS])
 def test_a_seed_gives_the_same_draws_on_any_number_of_threads(method):
     options = {"chains": 2} if RECORDS[method].takes(CHAINS) else {}
     one, two, other = (
@@ -241,10 +257,9 @@ def test_columns_that_no_row_touches_get_fresh_draws_from_their_prior(method):
 
 
 @pytest.mark.parametrize("method", [name for name in members(Family.CHAINS, Family.WEIGHTED) if serves(name, None)])
-def test_many_rows_agree_with_exact_draws(method):
+def test_many_rows_agree_with_exact_draws(method, exact_for_many_rows):
     """Enough rows to fill several cache blocks, the last only in part."""
-    X, y = simulated(8011, 3)
-    found, exact = (pb.fit(X, y, each, draws=draws, seed=1) for each, draws in ((method, 8000), ("radial", 10**6)))
+    found, exact = pb.fit(*simulated(8011, 3), method, draws=8000, seed=1), exact_for_many_rows
     np.testing.assert_array_less(np.abs(found.mean - exact.mean), 4 * np.hypot(found.mean_se, exact.mean_se))
     np.testing.assert_allclose(found.sd, exact.sd, rtol=4 / np.sqrt(found.ess))
 
@@ -261,6 +276,7 @@ def test_a_prior_mean_far_from_what_the_data_allow(method):
     np.testing.assert_array_less(np.abs(result.mean - reference.mean) / reference.sd, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gibbs", "px-gibbs"])
 def test_a_long_chain_would_show_a_one_percent_error(method):
     result = ANSWERS["weak-gaussian"].fit(method, draws=1_500_000)

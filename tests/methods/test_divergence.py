@@ -80,6 +80,7 @@ def test_under_the_flat_prior_the_limit_is_linear_in_the_score_statistic():
     assert weak_signal_limit(prepare(make_problem(X, y))) == pytest.approx(0.0596 * 4 + 0.2854 * score, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [None, pb.Gaussian(sd=0.03)])
 def test_with_many_rows_and_a_weak_signal_it_nears_its_limit(prior):
     problem = make_problem(*simulated(1500, 3, signal=0.08), prior)

@@ -40,7 +40,8 @@ def test_a_planted_bias_of_two_percent_fails(method):
 
 
 @pytest.mark.parametrize(
-    ("method", "n", "p", "replicates"), [("hmc", 25, 3, 300), ("hmc", 5, 9, 300), ("smc", 25, 3, 120)]
+    ("method", "n", "p", "replicates"),
+    [("hmc", 25, 3, 300), ("hmc", 5, 9, 300), pytest.param("smc", 25, 3, 120, marks=pytest.mark.slow)],
 )
 def test_calibration(method, n, p, replicates):
     assert_calibrated(method, n, p, replicates=replicates)
@@ -87,6 +88,7 @@ def test_walls_of_any_sharpness(method, scale):
         assert result.log_evidence_se < 0.1
 
 
+@pytest.mark.slow
 def test_the_standard_error_of_smcs_evidence_is_honest():
     case = CASES["separated"]
     runs = [case.run("smc", 100, seed) for seed in range(60)]
