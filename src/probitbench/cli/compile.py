@@ -20,8 +20,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.all:
         names = tuple(method.name for method in registry.all_methods() if method.needs is None)
     load_here(*names)
-    for name in ("tilting", "hmc"):  # more columns than rows take kernels of their own, in each precision
+    for name in ("tilting", "hmc"):  # a design with p > n needs other kernels, one in each precision
         fit(np.eye(2, 3), [0, 1], name, Gaussian(sd=1), draws=256, seed=0)
-    sum_series(np.zeros((0, 1), np.float32), np.zeros((0, TERMS), np.float32), np.zeros((0, 1, WIDTH)))  # many rows
+    # `importance` uses this kernel only on very many rows, so it is called here on empty arrays.
+    sum_series(np.zeros((0, 1), np.float32), np.zeros((0, TERMS), np.float32), np.zeros((0, 1, WIDTH)))
     print(f"Compiled {', '.join(names)}.")
     return 0

@@ -88,12 +88,12 @@ def imh(
                 report(len(gamma))
 
     # The proposals are also an importance sample, which gives the marginal likelihood.
-    log_weights = log_weights.ravel()
-    log_evidence, error = log_mean(log_weights, normalise(log_weights))
+    pooled = log_weights.ravel()
+    log_evidence, error = log_mean(pooled, normalise(pooled))
     return Estimate(
         draws=beta.reshape(chains * length, -1),
         chains=chains,
-        log_weights=log_weights,
+        log_weights=pooled,
         log_evidence=log_evidence,
         log_evidence_se=error,
         passes=posterior.mode.passes + fitted.iterations + _PILOT + chains * steps,
