@@ -26,6 +26,11 @@ def numbers_in(text):
     return [float(each.replace(",", "")) for each in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", text)]
 
 
+def macro_definitions(text):
+    """Return the lines of a macros.tex without their comments, whose wording may change."""
+    return {line.partition(" % ")[0] for line in text.splitlines() if not line.startswith("%")}
+
+
 def with_ends(name, value):
     return {name: value, f"{name}_low": value / REACH, f"{name}_high": value * REACH}
 
@@ -58,7 +63,7 @@ def timed_row(scenario, method, seconds, kind="measured", **changes):
     """A row of a run with curves. Only a time that is measured lies within the time limit."""
     cells = row(scenario, method, seconds, ess=2000.0 if kind == "measured" else 50.0, installed=True)
     cells |= with_ends("time_to_target", seconds if kind in ("measured", "projected") else np.nan)
-    cells |= {"projected": kind == "projected", "time_is_bound": kind == "bound", "time_limit": 20}
+    cells |= {"projected": kind == "projected", "time_is_bound": kind == "bound", "time_limit": 20, "budget": 1}
     return cells | ({"time_to_target_low": seconds} if kind == "bound" else {}) | changes
 
 

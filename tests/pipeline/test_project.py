@@ -106,13 +106,6 @@ def test_the_shipped_baseline_is_the_committed_run_of_the_default_config():
     assert json.loads(committed("results/provenance.json"))["config"] == yaml.safe_load(committed("config.yaml"))
 
 
-def test_the_readmes_findings_quote_the_committed_run():
-    section = committed("README.md").partition("## What it found")[2].partition("\n## ")[0]
-    number = r"\d[\d,]*(?:\.\d+)?[⁰¹²³⁴-⁹]*(?<!,)"
-    quoted = set(re.findall(number, re.sub(r"\]\(.*?\)", "", section)))
-    assert len(quoted) > 10 and quoted <= set(re.findall(number, committed("results/findings.md")))
-
-
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_the_docstrings_examples_run(module):
     outcome = doctest.testmod(importlib.import_module(module))

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from commands import run_jobs
+from fabricated_results import macro_definitions
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
@@ -20,7 +21,7 @@ from probitbench.benchmark.tables.compare import compare
 from probitbench.cli import main
 from probitbench.report.contents import contents_of
 from probitbench.report.loading import load_results
-from probitbench.report.macros import macros
+from probitbench.report.output.documents import documents
 from probitbench.storage import read_table
 
 RELEASE = Path(__file__).with_name("6b8c1be")
@@ -49,9 +50,9 @@ def test_its_results_open_and_give_the_same_ranking_and_macros():
 
     results = load_results(path for path in RESULTS.glob("*.csv") if path.stem not in ("ranking", "verdicts"))
     contents = contents_of(results)
-    pd.testing.assert_frame_equal(contents.within_limit.table, released, check_dtype=False, rtol=1e-6)
-    now = macros(results, contents.within_limit, contents.rankings, contents.numbers).splitlines()
-    assert not {line for line in (RESULTS / "macros.tex").read_text().splitlines() if line[0] != "%"} - set(now)
+    pd.testing.assert_frame_equal(contents.frames["ranking.csv"], released, check_dtype=False, rtol=1e-6)
+    now = documents(results, contents, [])["macros.tex"]
+    assert macro_definitions((RESULTS / "macros.tex").read_text()) <= macro_definitions(now)
 
 
 def test_its_config_runs_over_its_work_files_and_writes_every_column_and_macro(tmp_path):

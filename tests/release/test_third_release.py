@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from commands import run_jobs
+from fabricated_results import macro_definitions
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
@@ -35,7 +36,7 @@ DRAWN = [
 
 
 def macros_in(folder):
-    return {line for line in (folder / "macros.tex").read_text().splitlines() if not line.startswith("%")}
+    return macro_definitions((folder / "macros.tex").read_text())
 
 
 @pytest.mark.parametrize("name", ["config", "publication", "quick", "starter", "ablation", "reversal", "unseen"])

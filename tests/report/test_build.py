@@ -4,19 +4,19 @@ import re
 import shutil
 from contextlib import chdir
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from commands import run
 from fabricated_results import made_up, own_method, row, store, tables_of
 
 from probitbench.benchmark.records.digests import file_digest
-from probitbench.report.article import article
 from probitbench.report.build import ReportJob, write_report
 from probitbench.report.contents import contents_of
 from probitbench.report.figures.layout import SINGLE, set_page
 from probitbench.report.inventory import INVENTORY
 from probitbench.report.loading import load_results
-from probitbench.report.page import page
+from probitbench.report.output.documents import documents
 from probitbench.storage import write_json
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -31,12 +31,19 @@ document.title = `${seen} ${table.closest("details").open}`;
 </script>"""
 
 
+def save_nothing(_, path, **__):
+    path.write_bytes(b"a figure")
+
+
 def set_everything(results):
     """All but the saving of the figures, which is slow."""
     contents = contents_of(results)
     for figure in contents.figures:
         set_page(figure, figure.panels, SINGLE, 1)
-    return contents, page(results, contents, []) + article(results, contents, [])
+    texts = documents(results, contents, [])
+    return contents, "\n".join(
+        [texts["report.html"], texts["article.tex"], *(each.caption for each in contents.figures)]
+    )
 
 
 def test_results_without_the_strict_score_give_a_whole_report():
@@ -70,7 +77,8 @@ def test_results_without_the_strict_score_give_a_whole_report():
 )
 def test_any_run_gives_a_report(rows):
     contents, text = set_everything(made_up(rows, own=[own_method("mine")]))
-    assert contents.findings[-1].heading == "Scope"
+    assert contents.introduction in text and not contents.paper
+    assert not re.search(r"\b(our|we)\b", text, re.IGNORECASE)
     assert not re.search(r"\b(nan|inf|None)\b(?!\.)", text)
 
 
@@ -84,7 +92,7 @@ def built(tmp_path_factory):
         (folder / "figures" / name).touch()
     write_json(folder / INVENTORY, {"files": {"figures/budget.pdf": file_digest(folder / "figures/budget.pdf")}})
     before = {path for path in folder.rglob("*") if path.is_file()}
-    with chdir(folder):
+    with chdir(folder), patch("matplotlib.figure.Figure.savefig", save_nothing):
         return folder, before, ReportJob(paths).run().files
 
 
@@ -104,7 +112,8 @@ def test_the_old_files_stay_until_the_new_ones_are_whole(built, monkeypatch, fau
         raise fault
 
     before = contents()
-    monkeypatch.setattr("probitbench.report.build.page", fails)  # the last that is made
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_nothing)
+    monkeypatch.setattr("probitbench.report.build.documents", fails)  # the last that is made
     with pytest.raises(type(fault)):
         write_report(made_up([row("b", "gibbs")]), built[0])
     assert contents() == before
@@ -117,6 +126,7 @@ def test_the_page_needs_no_network_and_a_label_stays_text(built):
     assert set(re.findall(r'href="#([^"]+)"', text)) <= set(re.findall(r'id="([^"]+)"', text))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_a_browser_sorts_a_column_by_its_numbers(built, tmp_path):
     (tmp_path / "page.html").write_text((built[0] / "results/report.html").read_text() + SORTING)

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from fabricated_results import made_up, own_method, row, scenario
+from fontTools.subset import Options
 from scipy.stats import ttest_rel
 
 from probitbench.methods import registry
+from probitbench.report.analysis.map_rule import map_comparisons
 from probitbench.report.contents import contents_of
 from probitbench.report.figures.claims import ecdf_differences
-from probitbench.report.figures.costs import worth_running
+from probitbench.report.figures.costs import increasing_in_time
+from probitbench.report.figures.fonts import without_layout_tables
 from probitbench.report.figures.layout import DOUBLE, set_page
 from probitbench.report.figures.style import styles_of
 from probitbench.report.loading import load_results
-from probitbench.report.map_rule import contests
 
 LABELS = {"mine": "Zigzag (ours)", "yours": "Bouncy"}
 SPLITS = np.random.default_rng(0).normal(-0.5, 0.1, (2, 6))
@@ -93,7 +95,7 @@ def test_a_few_methods_and_the_users_stand_in_their_scenarios_rows(results, name
             assert axes.get_xlim()[0] < min(values) and max(values) < axes.get_xlim()[1]
 
 
-def test_the_headline_keeps_the_papers_contestants(results):
+def test_the_headline_keeps_direct_gibbs_and_the_mle(results):
     assert {"direct", "gibbs", "mle"} < set(plotted(panels(results, "headline")[0]))
 
 
@@ -133,8 +135,8 @@ def test_every_method_has_a_style_of_its_own_whatever_else_ran():
 
 
 def test_the_maps_colours_and_border_are_the_rules(studied):
-    (contest,) = contests(studied, "direct-moments")
-    cells = contest.cells.query("axis == 'p'").sort_values(["value", "n"])
+    (comparison,) = map_comparisons(studied, "direct-moments")
+    cells = comparison.cells.query("axis == 'p'").sort_values(["value", "n"])
     axes = panels(studied, "map_moments")[1]
     shown = cells["times_gibbs"].mask(cells["outcome"] == "collapsed")
     assert axes.collections[-1].get_array().filled(np.nan).ravel() == pytest.approx(shown.tolist(), nan_ok=True)
@@ -164,8 +166,8 @@ def test_the_studies_curves_are_their_tables(studied):
 
 
 def test_a_budgets_line_never_runs_back_in_time():
-    ladder = pd.DataFrame({"draws": [1, 2, 3, 4], "proposals": np.nan, "seconds": [0.3, 0.2, 0.25, 2]})
-    assert worth_running(ladder)["draws"].tolist() == [2, 3, 4]
+    by_budget = pd.DataFrame({"draws": [1, 2, 3, 4], "proposals": np.nan, "seconds": [0.3, 0.2, 0.25, 2]})
+    assert increasing_in_time(by_budget)["draws"].tolist() == [2, 3, 4]
 
 
 def test_the_calibration_band_holds_uniform_ranks_and_not_slightly_narrow_draws():
@@ -178,3 +180,9 @@ def test_the_calibration_band_holds_uniform_ranks_and_not_slightly_narrow_draws(
         found = ecdf_differences(pd.DataFrame(rows).assign(count=counts.ravel()))
         outside.append(found.groupby("method")["outside"].any().mean())
     assert outside[0] <= 0.02 and outside[1] > 0.95
+
+
+def test_fonttools_still_lets_a_pdf_drop_its_layout_tables():
+    with without_layout_tables():
+        assert "GPOS" in Options().drop_tables
+    assert "GPOS" not in Options().drop_tables

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from fabricated_results import made_up, own_method, row, scenario
 
-from probitbench.report.advice import advice
-from probitbench.report.comparisons import duel
-from probitbench.report.ranking import rank
-from probitbench.report.results import cautions
-from probitbench.report.speedups import speedups
+from probitbench.report.analysis.comparisons import against_fastest
+from probitbench.report.analysis.ranking import rank
+from probitbench.report.analysis.speedups import speedups
+from probitbench.report.legacy.older_macros import released_split
+from probitbench.report.output.details import detailed_tables
+from probitbench.report.output.tables import advice_table
 
 
 def test_the_profile_counts_scenarios_within_a_factor_of_the_fastest():
@@ -74,7 +75,7 @@ def test_no_wrong_collapsed_or_approximate_method_wins_by_speed(target):
 )
 def test_a_close_call_is_called_close(ours, theirs, outcome):
     results = made_up([row("a", "hmc", **ours), row("a", "gibbs", **theirs), row("a", "imh")])
-    assert duel(results, "hmc", ["gibbs", "imh"])["outcome"].tolist() == [outcome]
+    assert against_fastest(results, "hmc", ["gibbs", "imh"])["outcome"].tolist() == [outcome]
 
 
 def test_timings_from_two_processors_are_marked_and_never_divided():
@@ -83,10 +84,10 @@ def test_timings_from_two_processors_are_marked_and_never_divided():
         row("a", "gibbs", 3, processor="new", mixed_processors=True),
     ]
     results = made_up(rows, [scenario("a", reference_certified=False)])
-    assert duel(results, "direct", ["gibbs"]).empty
+    assert against_fastest(results, "direct", ["gibbs"]).empty
     assert rank(results).samplers.empty
     assert results.label("a") == "a † ‡"
-    assert "different processors" in cautions(results.summary, timed=True)
+    assert "different processors" in detailed_tables(results)[0].caption
 
 
 def test_a_speed_up_is_split_into_algorithm_and_implementation():
@@ -98,11 +99,12 @@ def test_a_speed_up_is_split_into_algorithm_and_implementation():
         row("a", "stan", 700),
     ]
     results = made_up(rows)
-    found = {each.program: each.factors.loc["a"] for each in speedups(results, rank(results))}
-    parts = ["ratio", "algorithm", "implementation"]
-    assert found["mcmcpack"][parts].tolist() == pytest.approx([40, 5, 8])
-    assert found["nuts"][parts].tolist() == pytest.approx([300, 10, 30])
-    assert found["stan"][parts].tolist() == pytest.approx([700, np.nan, np.nan], nan_ok=True)
+    found = {each.program: each for each in speedups(results, rank(results))}
+    assert [each.mean.value for each in found.values()] == pytest.approx([40, 300, 700])
+    assert found["mcmcpack"].split.loc["a"].tolist() == pytest.approx([5, 8]) and found["nuts"].split.empty
+    assert released_split(results, found["mcmcpack"]).loc["a"].tolist() == pytest.approx([5, 8])
+    assert released_split(results, found["nuts"]).loc["a"].tolist() == pytest.approx([10, 30])
+    assert released_split(results, found["stan"]).empty
 
 
 def test_advice_on_a_shape_rests_on_real_data_and_names_a_near_tie():
@@ -114,4 +116,4 @@ def test_advice_on_a_shape_rests_on_real_data_and_names_a_near_tie():
         for name, each in zip(("real", "drawn"), times, strict=True)
     ]
     best = "collapsed-gibbs (1,000) or hmc"
-    assert advice(made_up(rows, wide)).rows == [["More columns than rows", best, "none", best, "none", "real"]]
+    assert advice_table(made_up(rows, wide)).rows == [["More columns than rows", best, "none", best, "none", "real"]]

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from fabricated_results import made_up, row, timed_row
 
-from probitbench.report.comparisons import duel
-from probitbench.report.findings import further_findings
-from probitbench.report.ranking import rank
-from probitbench.report.speedups import speedups
-from probitbench.report.views import within_limit
+from probitbench.report.analysis.comparisons import against_fastest
+from probitbench.report.analysis.ranking import rank
+from probitbench.report.analysis.speedups import speedups
+from probitbench.report.contents import contents_of
+from probitbench.report.legacy.wall_clock import on_the_wall_clock
 
 
 def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_limit():
@@ -26,7 +26,7 @@ def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_
     (gain,) = speedups(results, ranking)
     assert gain.mean.value == pytest.approx(100) and gain.mean.at_least
     assert gain.factors[["projected", "at_least"]].sum().tolist() == [1, 1]
-    limited = rank(within_limit(results)).samplers.loc["stan"]
+    limited = rank(on_the_wall_clock(results)).samplers.loc["stan"]
     assert limited["solved"] == 1 and limited["area"] == pytest.approx(2 / 9)
 
 
@@ -43,7 +43,7 @@ def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_
 )
 def test_a_bound_decides_a_duel_only_in_its_own_direction(ours, theirs, outcome):
     results = made_up([timed_row("a", "hmc", *ours), timed_row("a", "gibbs", *theirs)])
-    assert duel(results, "hmc", ["gibbs"])["outcome"].tolist() == [outcome]
+    assert against_fastest(results, "hmc", ["gibbs"])["outcome"].tolist() == [outcome]
 
 
 def test_a_bound_is_never_the_fastest():
@@ -60,7 +60,24 @@ def test_a_program_is_not_blamed_where_it_is_missing_but_a_method_is_where_it_de
 
 
 def test_a_run_in_which_nobody_has_a_time_says_so():
-    results = made_up([timed_row("a", "gibbs", 9, "bound"), timed_row("a", "direct", 1, "none")])
+    results = made_up(
+        [timed_row("a", "gibbs", 9, "bound"), timed_row("a", "direct", 1, "none")],
+        curves={"scenario": [], "method": []},
+    )
     ranking = rank(results)
     assert np.isinf(ranking.slowdowns).all(axis=None)
-    assert "No sampler has a time" in " ".join(each.text for each in further_findings(results, ranking))
+    assert "No sampler has a speed" in contents_of(results).introduction
+
+
+def test_a_bound_is_left_out_of_the_split_into_algorithm_and_implementation():
+    rows = [timed_row(name, method, seconds) for name in "ab" for method, seconds in (("auto", 1), ("gibbs", 5))]
+    results = made_up([*rows, timed_row("a", "mcmcpack", 40), timed_row("b", "mcmcpack", 6, "bound")])
+    (speedup,) = speedups(results, rank(results))
+    assert speedup.split.to_numpy().ravel().tolist() == pytest.approx([5, 8])
+
+
+@pytest.mark.parametrize(("draws", "solved"), [(5000, False), (400, True)])
+def test_flagged_weights_at_a_fixed_budget_lose_their_speed_by_the_rule_for_collapse(draws, solved):
+    results = made_up([row("a", "importance", 1, ess=60, target=None, status="unreliable", draws=draws)])
+    assert results.summary["solved"].tolist() == [solved]
+    assert not on_the_wall_clock(results).summary["solved"].any()

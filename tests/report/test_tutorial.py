@@ -6,6 +6,7 @@ from commands import run, summary
 from tutorials import run_page
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
 def test_the_paper_holds_the_figure_and_the_summarys_numbers(tmp_path):
     run_page("tutorials/figure-in-a-paper.md", tmp_path)

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page. It reads the CSV tables and nothing else."""
+"""Turn the CSV tables of a run into rankings, figures and documents. docs/results.md describes what is written."""

@@ -1,100 +1,65 @@
-"""Everything that the report says, worked out once. The page and the article only set it."""
+"""Work out everything that a report holds. The documents in output/ only set it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
-from probitbench.report import answers, tables
-from probitbench.report.equal_time import equal_time
+from probitbench.report.analysis.overall import Analysis, analyse
+from probitbench.report.analysis.paper_numbers import paper_numbers
+from probitbench.report.analysis.ranking import rank
+from probitbench.report.analysis.rankings import rankings
 from probitbench.report.figures import choosing, claims, collapse, costs, curves, maps, overview, scenarios
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import styles_of
-from probitbench.report.findings import Finding, further_findings, own_findings
 from probitbench.report.formats import ReportTable
-from probitbench.report.leads import Lead, leads
-from probitbench.report.macros import Macro, named_numbers
-from probitbench.report.ranking import Ranking, rank
-from probitbench.report.rankings import rankings
-from probitbench.report.results import Results
-from probitbench.report.speedups import Speedup, speedups
-from probitbench.report.text import sentences
-from probitbench.report.verdicts import Verdict, verdicts
-from probitbench.report.views import Views, within_limit
+from probitbench.report.legacy import older_macros, wall_clock
+from probitbench.report.output import details, macros, tables
+from probitbench.report.output.paper import Paragraph, paper_paragraphs
+from probitbench.report.run_tables import Results
+from probitbench.report.templates import passage
 
 FIGURE_NAMES = tuple(
     name for group in (collapse, scenarios, choosing, curves, overview, maps, costs, claims) for name in group.NAMES
 )
-# These carry the report, in this order. Any other is written too, and stands at its back.
-FRONT_FIGURES = ("collapse", "headline", "shapes", "tools", "lead", "curves", "marginals", "small_sample")
+# The report opens with these figures, in this order. The others stand at its back.
+FRONT_FIGURES = ("curves", "shapes", "marginals", "headline", "tools", "lead", "collapse", "small_sample")
 
 
 @dataclass(frozen=True)
 class Contents:
-    title: str
-    terms: str  # what a reader needs to follow the answers
-    answers: list[Finding]  # one for each of the user's methods, and then the five
-    findings: list[Finding]  # the further ones
-    rankings: pd.DataFrame  # at three accuracies; empty without curves
-    within_limit: Ranking  # that of ranking.csv
-    equal_time: pd.DataFrame
-    verdicts: list[Verdict]
-    numbers: list[Macro]
-    figures: list[Figure]  # those of FRONT_FIGURES first
+    introduction: str
+    paper: list[Paragraph]  # empty unless the run has all that the paper's text needs
+    frames: dict[str, pd.DataFrame]  # the CSV files that the report writes, by name
+    numbers: list[macros.Macro]
+    cells: dict[str, str]  # what the macros with arguments look up
+    figures: list[Figure]  # those of FRONT_FIGURES come first
     leading: list[ReportTable]
     details: list[ReportTable]
-
-    @property
-    def figure_numbers(self) -> dict[str, int]:
-        """Of the front figures that this run has, by name."""
-        return {each.name: place for place, each in enumerate(self.figures, start=1) if each.name in FRONT_FIGURES}
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """The comparisons that both the words and the figures rest on."""
-
-    views: Views
-    ranking: Ranking
-    gains: list[Speedup]  # our speed over each outside program's
-    leads: list[Lead]  # and over the fastest one's, with its limits
-    equal_time: pd.DataFrame
-
-
-def analyse(whole: Results) -> Analysis:
-    views = Views(whole)
-    ranking = rank(views.compared)
-    gains = speedups(views.compared, ranking)
-    return Analysis(views, ranking, gains, leads(views, gains[0].ours) if gains else [], equal_time(views.compared))
 
 
 def contents_of(whole: Results) -> Contents:
     analysis = analyse(whole)
-    views, ranking, gains = analysis.views, analysis.ranking, analysis.gains
-    results = views.compared
-    judged = verdicts(results)
-    at_three = rankings(views, ranking)
-    limited = within_limit(results)
-    limited_ranking = rank(limited) if results.by_curves else ranking
+    results = analysis.views.compared
+    by_target = rankings(analysis.views, analysis.ranking)
+    judged = tables.claims_table(results, analysis.verdicts)
+    limited = wall_clock.on_the_wall_clock(results)
+    limited_ranking = rank(limited)
+    older = older_macros.older_macros(limited, limited_ranking, results, analysis.speedups)
+    numbers = paper_numbers(analysis)
     return Contents(
-        title="Samplers for Bayesian probit regression, compared",
-        terms=sentences(answers.terms(results), results.reuse_text),
-        answers=[
-            *own_findings(results, ranking),
-            *answers.whether_it_works(whole, judged),
-            *answers.against_gibbs_and_the_mle(results, analysis.equal_time),
-            *answers.which_to_use(results),
-            *answers.how_much_slower(results, gains, analysis.leads),
-            answers.how_to_cite(results, with_the_paper=bool(judged)),
-        ],
-        findings=further_findings(results, ranking),
-        rankings=at_three,
-        within_limit=limited_ranking,
-        equal_time=analysis.equal_time,
-        verdicts=judged,
-        numbers=named_numbers(results, gains, limited, limited_ranking),
+        introduction=passage("table_captions", "introduction", results=results, whole=whole),
+        paper=paper_paragraphs(results, numbers) if numbers else [],
+        frames={
+            "ranking.csv": wall_clock.ranking_csv(limited_ranking),
+            "rankings.csv": by_target,
+            "equal_time.csv": analysis.equal_time,
+            "verdicts.csv": judged,
+        },
+        numbers=[*macros.named_numbers(results, analysis.speedups), *older],
+        cells=macros.cells(whole, by_target) | older_macros.rank_cells(limited_ranking),
         figures=figures_of(analysis),
-        leading=tables.leading_tables(views, ranking, at_three, gains, judged),
-        details=tables.detailed_tables(whole),
+        leading=tables.leading_tables(analysis, by_target, judged),
+        details=details.detailed_tables(whole),
     )
 
 
@@ -104,20 +69,12 @@ def figures_of(analysis: Analysis) -> list[Figure]:
     figures = [
         *collapse.collapse_figures(analysis.views.whole),
         *scenarios.scenario_figures(results, ranking, analysis.equal_time, styles),
-        *choosing.choosing_figures(results, analysis.gains, analysis.leads, styles),
+        *choosing.choosing_figures(results, analysis.speedups, analysis.leads, styles),
         *curves.curve_figures(results, ranking, styles),
         *overview.overview_figures(results, ranking, styles),
         *maps.map_figures(results),
         *costs.cost_figures(results, styles),
         *claims.claim_figures(results, styles),
     ]
-    figures = [_marked_if_reused(figure, results) for figure in figures]
     places = {name: place for place, name in enumerate(FRONT_FIGURES)}
     return sorted(figures, key=lambda figure: places.get(figure.name, len(places)))
-
-
-def _marked_if_reused(figure: Figure, results: Results) -> Figure:
-    """A study's figure says so too, even if it names no method."""
-    if not any(f"{name}.csv" in figure.source for name in results.reused_studies) or "published run" in figure.caption:
-        return figure
-    return replace(figure, caption=f"{figure.caption} Rows of this study are reused from the published run.")

@@ -1,4 +1,4 @@
-"""A table of plain text, and how it is written as Markdown and as a booktabs longtable."""
+"""Define a table of plain text, and write it as Markdown or as a LaTeX longtable."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,11 @@ from probitbench.report.text import latex, markdown
 
 @dataclass(frozen=True)
 class ReportTable:
-    """A column is "l", "r", or a share of the line for wrapped text. A row of one cell heads a group of rows."""
+    """A table whose cells are plain text.
+
+    Each of `columns` is "l", "r", or the share of the line that wrapped text takes. A row of one cell is the heading of
+    a group of rows.
+    """
 
     name: str
     title: str
@@ -31,7 +35,7 @@ def to_markdown(table: ReportTable) -> str:
 
 
 def to_latex(table: ReportTable) -> str:
-    """Needs booktabs, longtable and array."""
+    """Return the table as LaTeX, which needs the packages booktabs, longtable and array."""
     count = len(table.header)
     columns = "".join(
         column
@@ -68,7 +72,7 @@ def to_latex(table: ReportTable) -> str:
 
 
 def _cell(text: str) -> str:
-    """A long word may break anywhere, and a negative number gets a real minus."""
+    """Return a cell as LaTeX. A long word may break anywhere, and a negative number gets a real minus sign."""
     pieces = [
         r"\allowbreak{}".join(map(latex, re.findall(".{1,6}", word))) if len(word) > 16 else latex(word)
         for word in text.split()

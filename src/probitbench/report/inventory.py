@@ -4,22 +4,20 @@ Each report leaves a list of its files with their digests. The next report in th
 files that are on the list and are unchanged.
 """
 
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.records.digests import file_digest
 from probitbench.benchmark.studies.registry import STUDIES
-from probitbench.storage import is_our_table, read_json, write_json
+from probitbench.report.legacy.older_reports import written_before_inventories
+from probitbench.storage import read_json, write_json
 
 INVENTORY = "results/.report-files.json"
 _TABLES = {
     *(f"results/{name}.csv" for name in (*paths.TABLE_NAMES, *(study.name for study in STUDIES))),
     "results/provenance.json",
 }
-_RELEASED_TEXTS = ("article.tex", "findings.md", "macros.tex", "references.bib", "report.html")
-_RELEASED_TABLES = ("ranking.csv", "rankings.csv", "equal_time.csv", "verdicts.csv")
 
 
 def list_what_was_written() -> list[str]:
@@ -40,28 +38,8 @@ def written_earlier(folder: Path, with_tables: bool) -> set[str]:
         for path in (folder / place).glob("*")
         if path.is_file()
     }
-    names = _written_before_inventories(folder, present) if INVENTORY not in present else {INVENTORY}
+    names = written_before_inventories(folder, present, _TABLES) if INVENTORY not in present else {INVENTORY}
     with suppress(OSError, ValueError, LookupError):  # a damaged list vouches for no file
         digests = read_json(folder / INVENTORY)["files"]
         names |= {name for name in present.intersection(digests) if file_digest(folder / name) == digests[name]}
     return names if with_tables else names - _TABLES
-
-
-def _written_before_inventories(folder: Path, present: set[str]) -> set[str]:
-    """Recognise the report of version 0.4 or earlier, whose sample article names each of its figures and tables."""
-    try:
-        article, page = ((folder / "results" / name).read_bytes() for name in ("article.tex", "report.html"))
-    except OSError:
-        return set()
-    if b"<title>probitbench report</title>" not in page or not article.startswith(b"% A sample article."):
-        return set()
-    text = article.decode(errors="replace")
-    figures = "|".join(re.findall(r"\.\./figures/(\w+)\.pdf", text))
-    tables = "|".join(re.findall(r"\\input\{([\w/]+)\}", text))
-    named = re.compile(rf"figures/(single/)?({figures})(-\d+)?\.(pdf|png)|results/({tables})\.(md|tex)")
-    data = {*_TABLES, *(f"results/{name}" for name in _RELEASED_TABLES)}
-    return {
-        *filter(named.fullmatch, present),
-        *present.intersection(f"results/{name}" for name in _RELEASED_TEXTS),
-        *(name for name in data if is_our_table(folder / name)),
-    }

@@ -1,4 +1,4 @@
-"""`pb.results()`: the tables of a finished run, to select from, rank afresh and draw. Nothing here samples."""
+"""`pb.results()`: the tables of a finished run, to select from, rank again and draw. Nothing here samples."""
 
 import os
 from collections.abc import Iterable
@@ -11,19 +11,20 @@ from probitbench.benchmark.records import paths, published
 from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.errors import InputError
 from probitbench.report import views
+from probitbench.report.analysis.overall import analyse
+from probitbench.report.analysis.ranking import rank
+from probitbench.report.analysis.rankings import ranking_table
 from probitbench.report.build import write_report
-from probitbench.report.contents import FIGURE_NAMES, analyse, figures_of
+from probitbench.report.contents import FIGURE_NAMES, figures_of
 from probitbench.report.figures.layout import Figure, whole_canvas
 from probitbench.report.loading import load_results
-from probitbench.report.ranking import rank
-from probitbench.report.rankings import ranking_table
-from probitbench.report.results import Results
+from probitbench.report.run_tables import Results
 
 _NEEDED = ("summary.csv", "scenarios.csv", "provenance.json")
 
 
 def results(folder: str | os.PathLike[str] | None = None) -> "Run":
-    """The results of a finished run.
+    """Return the results of a finished run.
 
     Parameters
     ----------
@@ -90,25 +91,25 @@ class Run:
         return list(self._figures())
 
     def select(self, methods: Iterable[str] | None = None, scenarios: Iterable[str] | None = None) -> "Run":
-        """The run with only these methods and scenarios."""
+        """Return the run with only these methods and scenarios."""
         return Run(views.selected(self._results, methods, scenarios), self._folder)
 
     def at_target(self, target: float) -> "Run":
-        """The run with every row read afresh from its curve, for another strict ESS."""
+        """Return the run with every result read again from its curve, at another strict ESS."""
         return Run(views.at_target(self._results, target), self._folder)
 
     def ranking(self, target: float | None = None) -> pd.DataFrame:
-        """The samplers, best first, with the columns of rankings.csv. The default target is the run's own."""
+        """Return the samplers, best first, with the columns of rankings.csv. The default target is the run's own."""
         compared = views.Views(self._results).compared
         view = compared if target is None else views.at_target(compared, target)
         return ranking_table(view, rank(view)).drop(columns="is_main")
 
     def plot(self, name: str = "curves", *, single: bool = False) -> Canvas:
-        """A figure of the report, as a matplotlib Figure to restyle and save. `single` fits it to one column."""
+        """Return a figure of the report as a matplotlib Figure, to restyle and save. `single` fits it to one column."""
         return whole_canvas(self._figure(name), single)
 
     def caption(self, name: str = "curves") -> str:
-        """The caption of a figure."""
+        """Return the caption of a figure."""
         return self._figure(name).caption
 
     def report(self, folder: str | os.PathLike[str]) -> Path:

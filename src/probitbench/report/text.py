@@ -1,9 +1,9 @@
-"""Numbers with sensible digits, and plain text made safe for LaTeX and Markdown."""
+"""Print numbers with sensible digits, and make plain text safe for LaTeX and Markdown."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -47,7 +47,7 @@ _GREEK = r"alpha|beta|gamma|delta|epsilon|theta|mu|nu|pi|rho|sigma|tau|phi|chi|p
 
 
 def number(value: Any, digits: int = 2) -> str:
-    """To `digits` significant figures, with thousands separated."""
+    """Print a number to `digits` significant figures, with its thousands separated."""
     if pd.isna(value):
         return ABSENT
     if isinstance(value, Integral):
@@ -62,7 +62,7 @@ def number(value: Any, digits: int = 2) -> str:
 
 
 def power_of_ten(exponent: float) -> str:
-    """10 to this power: written out to one figure if it is under a million, and otherwise as 10³⁷."""
+    """Print 10 to this power: to one figure if it is under a million, and otherwise as 10³⁷."""
     if exponent < 6:
         return number(10.0**exponent, 1)
     return "10" + "".join(_RAISED[int(digit)] for digit in f"{exponent:.0f}")
@@ -73,12 +73,15 @@ def duration(seconds: float) -> str:
 
 
 def supported(value: Any, low: Any, high: Any) -> str:
-    """To the place where the interval's half-width begins, and to two figures if there is no interval."""
+    """Print a number to the first digit of its interval's half-width, or to two figures if it has no interval."""
     return number(float(value), _digits(value, low, high))
 
 
 def with_interval(value: Any, low: Any, high: Any) -> str:
-    """As "1,200 [900, 1,600]". The ends are rounded outwards, so that the interval printed holds the one stored."""
+    """Print a number as "1,200 [900, 1,600]".
+
+    The ends are rounded outwards, so that the printed interval holds the stored one.
+    """
     if pd.isna(value) or pd.isna(low) or pd.isna(high) or not 0 < low < high < math.inf:
         return number(value)
     end_digits = max(_digits(value, low, high), 2)
@@ -99,7 +102,7 @@ def _digits(value: Any, low: Any, high: Any) -> int:
 
 
 def _outwards(end: float, rounding: Callable[[float], int], place: int, most_digits: int) -> str:
-    """An end of an interval, to the decimal `place`, but with at least one figure."""
+    """Print an end of an interval to the decimal `place`, but with at least one figure."""
     power = math.floor(math.log10(end))
     digits = min(max(power - place + 1, 1), most_digits)
     step = 10.0 ** (power - digits + 1)
@@ -107,7 +110,7 @@ def _outwards(end: float, rounding: Callable[[float], int], place: int, most_dig
 
 
 def with_error(value: Any, error: Any) -> str:
-    """Rounded to where its standard error begins."""
+    """Print a number ± its standard error, both rounded to the first digits of that error."""
     if pd.isna(value) or pd.isna(error) or error <= 0:
         return number(value, 3)
     places = int(min(6, max(0, -math.floor(math.log10(error / 3)))))
@@ -122,12 +125,12 @@ def span(values: Iterable[float]) -> str:
 
 
 def counted(size: int, noun: str) -> str:
-    return f"{size:,} {noun}{'s' * (size != 1)}"
+    return f"1 {noun}" if size == 1 else f"{size:,} {noun}s"
 
 
-def sentences(*parts: str) -> str:
-    """Those that are not empty, joined."""
-    return " ".join(filter(None, parts))
+def marks(symbols: Mapping[str, Any]) -> str:
+    """Return the symbols, such as ≥ or †, whose condition holds."""
+    return "".join(symbol for symbol, holds in symbols.items() if holds)
 
 
 def listing(words: Iterable[str], most: int = 6) -> str:
@@ -138,7 +141,7 @@ def listing(words: Iterable[str], most: int = 6) -> str:
 
 
 def latex(text: str) -> str:
-    """ASCII that pdflatex sets as this text with no package. A character that it lacks shows as its code point."""
+    """Return ASCII that pdflatex sets as this text. A character that it lacks is shown as its code point."""
     pieces = re.split(r"(?<=-)(?=-)|(?<=,)(?=,)", " ".join(unicodedata.normalize("NFC", text).split()))
     return "{}".join(piece.translate(_Latex()) for piece in pieces)  # {} prevents a ligature
 

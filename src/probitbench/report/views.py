@@ -1,4 +1,4 @@
-"""Views of a run's results: a subset, another target, or only what was reached within the time limit."""
+"""Take a view of a run's results: a subset of them, or the same curves read at another target."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
 from probitbench.benchmark.tables.target import target_row
 from probitbench.errors import InputError
 from probitbench.report.loading import results_of
-from probitbench.report.results import Results
+from probitbench.report.run_tables import Results
 
 _TARGETS = (10, 10**9)
 _BY_METHOD = ("summary", "curves", "methods", "marginals", "holdouts", "budget", "scaling", "calibration")
@@ -21,44 +20,40 @@ _REFERENCE = "(reference)"  # in marginals.csv
 class Views:
     """The views that a report is made from.
 
-    Problems that nobody tuned on test the findings of the other scenarios, so a run that has both keeps them apart.
+    Held-out problems, on which nothing was tuned, test the findings of the other scenarios. A run that has both kinds
+    keeps them apart.
     """
 
     whole: Results
 
     @cached_property
     def compared(self) -> Results:
-        """The scenarios that rankings, means and figures are of."""
-        return self._part(unseen=False) or self.whole
+        """The results that the rankings, means and figures cover."""
+        return self._part(held_out=False) or self.whole
 
     @cached_property
-    def unseen(self) -> Results | None:
-        return self._part(unseen=True)
+    def held_out(self) -> Results | None:
+        return self._part(held_out=True)
 
     @cached_property
     def at_other_targets(self) -> dict[int, Results]:
-        """At a low accuracy, where set-up rules, and at a high one. Results without curves have neither."""
+        """The results at a low ESS, where set-up dominates, and at a high one. A run without curves has neither."""
         results = self.compared
-        targets = (LOW_TARGET, HIGH_TARGET) if results.by_curves else ()
+        targets = results.other_targets
         return {each: at_target(results, each) for each in targets if not results.summary["target"].eq(each).all()}
 
-    def _part(self, unseen: bool) -> Results | None:
-        marks = self.whole.scenarios["unseen"]
+    def _part(self, held_out: bool) -> Results | None:
+        marks = self.whole.scenarios["held_out"]
         if marks.nunique() < 2:
             return None
-        names = list(marks.index[marks == unseen])
+        names = list(marks.index[marks == held_out])
         tables = {name: _rows(table, "scenario", names) for name, table in self.whole.stored.items()}
         return results_of(tables, self.whole.provenance)
 
 
-def within_limit(results: Results) -> Results:
-    """The view of ranking.csv, in which a sampler that needs longer than the time limit has solved nothing."""
-    return results_of(results.stored, results.provenance, within_limit=True) if results.by_curves else results
-
-
 def at_target(results: Results, target: float) -> Results:
-    """Every row read afresh from its curve. Marginals and held-out scores stay those of the run's own target."""
-    if not results.by_curves:
+    """Read every result again from its curve. Marginals and held-out scores stay those of the run's own target."""
+    if not results.other_targets:
         raise InputError(
             "These results have no curves, so they cannot be read at another target. Set `target:` in their config, "
             "and run it again."
@@ -67,12 +62,12 @@ def at_target(results: Results, target: float) -> Results:
         raise InputError(f"target must be a strict ESS from {_TARGETS[0]} to {_TARGETS[1]:,}, not {target!r}.")
     summary = results.stored["summary"]
     curves: dict[tuple[str, str], list[dict]] = {}
-    for rung in results.stored["curves"].to_dict("records"):
-        curves.setdefault((rung["scenario"], rung["method"]), []).append(rung)
+    for budget_run in results.stored["curves"].to_dict("records"):
+        curves.setdefault((budget_run["scenario"], budget_run["method"]), []).append(budget_run)
     rows = []
     for row in summary.to_dict("records"):
-        if rungs := curves.get((row["scenario"], row["method"])):
-            row |= target_row(rungs, round(target), row["time_limit"])
+        if budgets_run := curves.get((row["scenario"], row["method"])):
+            row |= target_row(budgets_run, round(target), row["time_limit"])
         elif pd.notna(row["target"]):
             row["target"] = round(target)
         rows.append(row)
@@ -80,7 +75,7 @@ def at_target(results: Results, target: float) -> Results:
 
 
 def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterable[str] | None) -> Results:
-    """A study stays only as far as it is about the methods and scenarios that are chosen."""
+    """Return the results of these methods and scenarios. A study is kept only as far as it is about them."""
     summary = results.stored["summary"]
     tables = dict(results.stored)
     if scenarios is not None:
@@ -89,11 +84,11 @@ def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterabl
         tables = {name: _rows(table, "scenario", names) for name, table in kept.items()}
     if methods is not None:
         names = _known("method", methods, list(summary["method"].unique()))
-        with_the_papers = bool(set(results.named("direct")) & set(names))  # which the other studies are about
+        with_direct = bool(set(results.named("direct")) & set(names))  # which the other studies are about
         tables = {
             name: _rows(table, "method", [*names, _REFERENCE]) if name in _BY_METHOD else table
             for name, table in tables.items()
-            if name in (*_BY_METHOD, "scenarios") or with_the_papers
+            if name in (*_BY_METHOD, "scenarios") or with_direct
         }
     chosen = tables["summary"]
     if chosen["seconds"].isna().all() and (methods is not None or scenarios is not None):
@@ -117,7 +112,7 @@ def _rows(table: pd.DataFrame, column: str, names: Sequence[str]) -> pd.DataFram
 
 
 def _what_there_is(summary: pd.DataFrame, chosen: pd.DataFrame) -> str:
-    """The methods with a result on the chosen scenarios, and the scenarios with one for the chosen methods."""
+    """Name the methods that have a result on the chosen scenarios, and the scenarios that the chosen methods have."""
     finished = summary.dropna(subset="seconds")
     parts = []
     for column, other in (("method", "scenario"), ("scenario", "method")):

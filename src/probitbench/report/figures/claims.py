@@ -11,12 +11,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 from scipy.stats import binom
 
+from probitbench.report.analysis.verdicts import EQUIVARIANCE_LIMIT, LIKE_WITH_LIKE, z_limit
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.marks import curves, limits, points
 from probitbench.report.figures.style import FAINT, INK, MUTED, Style, Styles, logarithmic, shorten
-from probitbench.report.results import Results, cautions
-from probitbench.report.text import number, sentences, span
-from probitbench.report.verdicts import EQUIVARIANCE_LIMIT, LIKE_WITH_LIKE, z_limit
+from probitbench.report.run_tables import Results, numbers
+from probitbench.report.templates import caption
+from probitbench.report.text import number
 
 NAMES = ("small_sample", "closed_form", "calibration", "exactness")
 _ESTIMATORS = {
@@ -38,16 +39,16 @@ _FALSE_ALARMS = 0.01  # of the calibration band, over all of one method's curves
 
 def claim_figures(results: Results, styles: Styles) -> Iterator[Figure]:
     if len(rows := results.study("small_sample", "coverage")):
-        yield _small_sample(rows)
+        yield _small_sample(results, rows)
     if len(rows := results.study("closed_form", "ratio")):
         yield _closed_form(results, rows)
     if len(rows := results.study("calibration", "count")):
         yield _calibration(results, rows, styles)
     if len(rows := results.study("exactness", "z")):
-        yield _exactness(rows, results.study("exactness", "discrepancy"), styles)
+        yield _exactness(results, rows, results.study("exactness", "discrepancy"), styles)
 
 
-def _small_sample(rows: pd.DataFrame) -> Figure:
+def _small_sample(results: Results, rows: pd.DataFrame) -> Figure:
     paired = rows[rows["subset"] == "overlapping"].rename(columns={"estimator": "method"})
     sizes = rows.drop_duplicates("n").sort_values("n")
     styles = _estimator_styles(rows)
@@ -72,22 +73,11 @@ def _small_sample(rows: pd.DataFrame) -> Figure:
         axes.grid(True)
         finish(axes, "data sets that are separated")
 
-    first = sizes.iloc[0]
     bayes = rows[rows["estimator"].str.startswith("bayes")]
-    caption = (
-        "Whether Bayes beats the MLE turns on the comparison, and on the prior: it does above 0. The first "
-        "panel sets each estimator's own predictions against the plug-in MLE's. The next are like for like: a lead is "
-        "the share of data sets on which an estimator does better than the MLE, less the share on which it does worse. "
-        f"There are {first['simulated']:,} simulated data sets for each n, with p = {first['p']}. At n = {first['n']}, "
-        f"{first['separated']:.0%} were separated; the curves use the rest, where all exist, which spares the MLE "
-        "its worst cases. "
-        f"{bayes['exact'].sum() / bayes['used'].sum():.0%} of the Bayesian fits used exact draws, and "
-        f"{bayes['warned'].sum() / bayes['used'].sum():.1%} warned. Bars span two standard errors."
-    )
     return Figure(
         name="small_sample",
         title="Bayes against the MLE in small samples",
-        caption=caption,
+        caption=caption("small_sample", results, first=sizes.iloc[0], bayes=bayes),
         source="small_sample.csv",
         height=1.75,
         panels=[*(partial(panel, column) for column in _SMALL_PANELS if column in paired), separated],
@@ -116,15 +106,10 @@ def _closed_form(results: Results, rows: pd.DataFrame) -> Figure:
         axes.set_title(f"{shorten(results.label(scenario), 30)}\nKish ESS {number(own['kish_ess'].iloc[0])}")
         axes.set(xlabel="resampled draws", ylabel="ratio of errors")
 
-    caption = (
-        f"The error of sample moments over that of the closed forms, from the same {rows['proposals'].iloc[0]:,} "
-        f"proposals, with 95% intervals over {rows['replicates'].iloc[0]} runs. The ratio is {span(rows['ratio'])}. "
-        "Closed forms remove the noise of resampling, not that of the weights."
-    )
     return Figure(
         name="closed_form",
         title="Closed-form against sample moments",
-        caption=sentences(caption, cautions(rows)),
+        caption=caption("closed_form", results, rows=rows),
         source="closed_form.csv",
         height=2.1,
         shared_rows=True,
@@ -134,7 +119,7 @@ def _closed_form(results: Results, rows: pd.DataFrame) -> Figure:
 
 
 def ecdf_differences(rows: pd.DataFrame, counts: str = "count") -> pd.DataFrame:
-    """The ranks' ECDF less the uniform one at each bin's upper edge, with a Bonferroni band for each method."""
+    """Return the ranks' ECDF less the uniform one at each bin's upper edge, with a Bonferroni band for each method."""
     rows = rows.sort_values("bin", kind="stable")
     by_curve = rows.groupby(["method", "quantity"])[counts]
     total = by_curve.transform("sum")
@@ -161,19 +146,16 @@ def _calibration(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
 
     outside = curve_rows.loc[curve_rows["outside"], "method"].unique()
-    lost = results.tables["calibration"].query("status != 'ok'")["method"]
-    caption = sentences(
-        f"Simulation-based calibration over {first['datasets']:,} data sets (n = {first['n']}, p = {first['p']}, "
-        f"prior sd {first['prior_sd']:g}): the rank of the true value among a method's draws should be uniform. A "
-        f"correct sampler stays inside the band with probability {1 - _FALSE_ALARMS:.0%} or more. Outside it: "
-        f"{results.method_list(outside)}.",
-        *(_why_outside(results, rows, method) for method in outside),
-        f"Did not finish: {results.method_list(lost)}." * bool(len(lost)),
-    )
+    warned = rows[rows["method"].isin(outside) & (numbers(rows, "warned") > 0)].groupby("method")
+    warnings = {
+        method: (int(own["warned"].iloc[0]), own["warned"].iloc[0] == first["datasets"] or _outside_unwarned(own))
+        for method, own in warned
+    }
+    slots = {"first": first, "level": 1 - _FALSE_ALARMS, "outside": outside, "warnings": warnings}
     return Figure(
         name="calibration",
         title="Calibration",
-        caption=caption,
+        caption=caption("calibration", results, **slots),
         source="calibration.csv",
         height=1.25,
         columns=(4, 2),
@@ -188,23 +170,12 @@ def _calibration(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure
     )
 
 
-def _why_outside(results: Results, rows: pd.DataFrame, method: str) -> str:
-    label = results.method_label(method)
-    if results.methods.loc[method, "approximation"]:
-        return f"{label} is an approximation."
-    own = rows[rows["method"] == method].iloc[0]
-    if not own.get("warned", 0) > 0:
-        return ""
-    text = f"{label} warned of its own draws on {own['warned']:,.0f} data sets"
-    if results.methods.loc[method, "family"] == "paper":
-        text = f"The weights of {label} collapsed on {own['warned']:,.0f} data sets, so that it resampled a few points"
-    if own["warned"] == own["datasets"]:
-        return f"{text}."
-    still_outside = ecdf_differences(rows, "count_unwarned").query("method == @method")["outside"].any()
-    return f"{text}; on the others it is {'still outside' if still_outside else 'inside'} the band."
+def _outside_unwarned(rows: pd.DataFrame) -> bool:
+    """Return whether a method leaves the band on the data sets where it gave no warning."""
+    return bool(ecdf_differences(rows, "count_unwarned")["outside"].any())
 
 
-def _exactness(rows: pd.DataFrame, rescaled: pd.DataFrame, styles: Styles) -> Figure:
+def _exactness(results: Results, rows: pd.DataFrame, rescaled: pd.DataFrame, styles: Styles) -> Figure:
     def equivariance(axes: Axes) -> None:
         axes.axhspan(1e-17, EQUIVARIANCE_LIMIT, color=FAINT, linewidth=0)
         look = styles["direct-moments"].look(linestyle="")
@@ -219,31 +190,17 @@ def _exactness(rows: pd.DataFrame, rescaled: pd.DataFrame, styles: Styles) -> Fi
         axes.axhspan(-limit, limit, color=FAINT, linewidth=0)
         for method, part in own.groupby("method"):
             shift = 0.15 if method == "direct" else -0.15
-            points(
-                axes,
-                part.drop(columns="z_se"),
-                "z",
-                part["dataset"] + shift,
-                styles[str(method)],
-                upright=True,
-                positive=False,
-            )
+            at = part["dataset"] + shift
+            points(axes, part.drop(columns="z_se"), "z", at, styles[str(method)], upright=True, positive=False)
         reach = 1.1 * max(limit, rows["z"].abs().max())
         axes.set_ylim(-reach, reach)
         axes.set(title=f"{prior} prior", xlabel="data set", ylabel="error, in standard errors")
         axes.locator_params(axis="x", integer=True)
 
-    caption = (
-        f"Posterior means and variances from {rows['proposals'].iloc[0]:,} proposals against the reference, on data "
-        f"with a weak signal (n = {rows['n'].iloc[0]}, p = {rows['p'].iloc[0]}). An exact method stays inside the "
-        "band with probability 99.9%. Hollow: the weights collapsed or the reference is uncertified, so the standard "
-        f"errors mean little ({int((rows['status'] != 'ok').sum())} of {len(rows)} points). A last panel, for the "
-        "flat prior, shows how far the moments move when the columns are rescaled."
-    )
     return Figure(
         name="exactness",
         title="Exactness and equivariance",
-        caption=caption,
+        caption=caption("exactness", results, rows=rows),
         source="exactness.csv",
         height=2,
         panels=[*(partial(panel, prior) for prior in rows["prior"].unique()), *[equivariance] * (len(rescaled) > 0)],

@@ -1,4 +1,4 @@
-"""The figure of the law of the collapse: what real data need, and the error that too few proposals leave."""
+"""The figure of the collapse of `direct`: the proposals that real data need, and the error that too few leave."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from probitbench.benchmark.studies.collapse import REAL
-from probitbench.report import law
+from probitbench.report.analysis import law
 from probitbench.report.figures.layout import Figure, Panel
 from probitbench.report.figures.style import FAINT, INK, MUTED, Style, logarithmic, shorten
-from probitbench.report.results import Results
-from probitbench.report.text import counted, power_of_ten, sentences
+from probitbench.report.run_tables import Results
+from probitbench.report.templates import caption
+from probitbench.report.text import power_of_ten
 
 NAMES = ("collapse",)
 _FAMILIES = {
@@ -27,36 +28,28 @@ _FAMILIES = {
 }
 _SMALL: dict[str, Any] = {"markersize": 2.6, "markeredgewidth": 0.5}
 _LINEAR_WITHIN = 10  # of 0, on the scale of log(proposals) - D
-_NAMED = 7  # data sets
-_LEAST_EXPONENT = 0.5  # that the axis shows
+_NAMED = 7  # the most data sets that get a label
+_LEAST_EXPONENT = 0.5  # the lowest that the axis shows
 
 
 def collapse_figures(results: Results) -> Iterator[Figure]:
-    """Only for a run that has the paper's sampler, on a scenario or in this study."""
+    """Yield the figure if `direct` ran, on a scenario or in the collapse study."""
     needs, errors = law.needs(results), law.errors(results)
     panels: list[Panel] = []
-    caption = ["The paper's sampler needs about exp(D) proposals, for D the divergence of the posterior from them."]
-    if len(needs) and (results.named("direct") or len(errors)):
+    if has_needs := len(needs) and (results.named("direct") or len(errors)):
         panels.append(partial(_needs_panel, needs))
-        caption.append(
-            f"The first panel gives that number for {counted(len(needs), 'real data set')}. Its axis is logarithmic "
-            "twice over, and only the shaded strip is within reach."
-        )
     legend = []
     if len(errors):
         panels.append(partial(_errors_panel, errors))
-        caption += [
-            "The last panel has a point for each data set and number of proposals: the length of the error of the "
-            f"posterior mean, as a root mean square over runs. Its axis is linear within {_LINEAR_WITHIN} of 0.",
-            law.law_text(errors),
-        ]
         legend = [style.key() for family, style in _FAMILIES.items() if family in set(errors["family"])]
         legend.append(Line2D([], [], color=INK, label="median"))
     if panels:
         yield Figure(
             name="collapse",
-            title="One number predicts the collapse",
-            caption=sentences(*caption),
+            title="The proposals that direct needs",
+            caption=caption(
+                "collapse", results, has_needs=has_needs, needs=needs, errors=errors, linear=_LINEAR_WITHIN
+            ),
             source="collapse.csv and scenarios.csv" if len(errors) else "scenarios.csv",
             panels=panels,
             height=2.7,
@@ -86,7 +79,7 @@ def _needs_panel(table: pd.DataFrame, axes: Axes) -> None:
 
 
 def _to_name(table: pd.DataFrame) -> list[int]:
-    """The places of a few points on the cloud's lower right edge, where a name covers no other point."""
+    """Return the positions of a few points on the cloud's lower right edge, where a label covers no other point."""
     x, y = np.log(table["trials"].to_numpy(float)), np.log(table["exponent"].clip(lower=_LEAST_EXPONENT).to_numpy())
     chosen: list[int] = []
     for place in range(len(table)):

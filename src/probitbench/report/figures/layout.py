@@ -3,19 +3,18 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import matplotlib
-from fontTools.subset import Options
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter
 
+from probitbench.report.figures.fonts import without_layout_tables
 from probitbench.report.figures.style import SETTINGS, tick
 from probitbench.storage import whole
 
@@ -38,8 +37,8 @@ class Figure:
     caption: str
     source: str  # the CSV that holds its numbers
     panels: Sequence[Panel]
-    height: float  # of a panel
-    columns: tuple[int, int] = (3, 1)  # the most, at each width
+    height: float  # of one panel, in inches
+    columns: tuple[int, int] = (3, 1)  # the most panels in a row, at the double width and at the single
     legend: Sequence[Any] = ()
     xlabel: str = ""
     shared_rows: bool = False  # y tick labels in the first column only
@@ -54,13 +53,14 @@ class DrawnFigure:
 
 
 def draw(figure: Figure, folder: Path) -> DrawnFigure:
-    with _house_style(), _without_layout_tables():
+    """Write a figure into `folder` at both widths, over as many pages as it needs."""
+    with _house_style(), without_layout_tables():
         double = _pages(figure, DOUBLE, figure.columns[0], folder, ("pdf", "png"))
         return DrawnFigure(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
 
 
 def whole_canvas(figure: Figure, single: bool = False) -> Canvas:
-    """All of a figure's panels on one canvas, at the double width or the single."""
+    """Return all of a figure's panels on one canvas, at the double width or the single."""
     width, most_columns = (SINGLE, figure.columns[1]) if single else (DOUBLE, figure.columns[0])
     with _house_style():
         return set_page(figure, figure.panels, width, min(most_columns, len(figure.panels)))
@@ -71,15 +71,6 @@ def _house_style() -> Iterator[None]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
-
-
-def _without_layout_tables() -> AbstractContextManager[Any]:
-    """A PDF never reads a font's tables for laying out text, and cutting them down takes a quarter of a report's time.
-
-    matplotlib has no setting for them. If fontTools renames its default, they are only kept again.
-    """
-    dropped = [*Options().drop_tables, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    return patch.object(Options, "_drop_tables_default", dropped, create=True)
 
 
 def _pages(figure: Figure, width: float, most_columns: int, folder: Path, kinds: Sequence[str]) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Figures of map.csv: where the paper's sampler works."""
+"""The figures of map.csv, which show where `direct` works."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,11 +12,12 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from probitbench.report.analysis.map_rule import JudgedCell, MapComparison, map_comparisons
 from probitbench.report.figures.layout import ColourBar, Figure
 from probitbench.report.figures.style import INK, logarithmic, shorten
-from probitbench.report.map_rule import RULE, Contest, JudgedCell, contests
-from probitbench.report.results import Results, cautions
-from probitbench.report.text import ABSENT, TIMES, listing, number, sentences, span
+from probitbench.report.run_tables import Results
+from probitbench.report.templates import caption
+from probitbench.report.text import ABSENT, TIMES, number
 
 NAMES = ("map", "map_moments", "map_own", "map_error", "map_real")
 _AXES = {"signal": "signal", "p": "p", "prior_sd": "prior sd", "wide_p": "p, with prior sd 1"}
@@ -27,24 +28,22 @@ _MARKS = {JudgedCell.CLOSE: "({})", JudgedCell.COLLAPSED: TIMES, JudgedCell.EMPT
 
 
 def map_figures(results: Results) -> Iterator[Figure]:
-    if not (direct := contests(results, "direct")):
+    if not (direct := map_comparisons(results, "direct")):
         return
-    yield _contest_figure(results, "map", "Where the paper's sampler works", direct)
-    if moments := contests(results, "direct-moments"):
-        yield _contest_figure(results, "map_moments", "Where the closed-form moments work", moments)
-    if own := [contest for method in results.methods.query("own").index for contest in contests(results, method)]:
-        yield _contest_figure(results, "map_own", "Your sampler on the map", own)
+    yield _comparison_figure(results, "map", "Where direct works", direct)
+    if moments := map_comparisons(results, "direct-moments"):
+        yield _comparison_figure(results, "map_moments", "Where the closed-form moments work", moments)
+    if own := [
+        comparison for method in results.methods.query("own").index for comparison in map_comparisons(results, method)
+    ]:
+        yield _comparison_figure(results, "map_own", "Where the added samplers work", own)
 
     cells = direct[0].cells
     bar = ColourBar("error of direct's posterior mean, in posterior sd", _ERRORS)
-    caption = (
-        f"The error of direct's posterior mean, from {cells['proposals'].max():,.0f} proposals, in posterior sd: "
-        f"{span(cells['mean_error'].dropna())}. The border encloses the cells that it wins against Gibbs."
-    )
     yield Figure(
         name="map_error",
-        title="The error of the paper's sampler",
-        caption=sentences(caption, _about_cells(cells)),
+        title="The error of direct",
+        caption=caption("map_error", results, cells=cells),
         source="map.csv",
         height=1.55,
         panels=[partial(_error_panel, own) for _, own in cells.groupby("axis", sort=False)],
@@ -59,40 +58,19 @@ def map_figures(results: Results) -> Iterator[Figure]:
             yield _real_figure(results, background, real.sort_values("trials"), bar)
 
 
-def _about_cells(cells: pd.DataFrame) -> str:
-    return sentences(
-        f"Each cell is a geometric mean over up to {cells['datasets'].max():.0f} data sets with independent Gaussian "
-        "covariates; real data of the same shape may differ. The row p = 1 has only an intercept. A dash marks a cell "
-        f"without data, and {cells['separated'].sum():.0f} separated data sets are left out.",
-        cautions(cells, marked=False),
-    )
-
-
-def _contest_figure(results: Results, name: str, title: str, played: list[Contest]) -> Figure:
-    measure = "strict ESS" if played[0].strict else "ESS of the means"
-    cells = played[0].cells
-    best = "best_chain" + "_strict" * played[0].strict
-    chains = [
-        f"{results.method_label(str(name))} in {count}"
-        for name, count in cells.get(best, pd.Series()).value_counts().items()
-    ]
-    caption = sentences(
-        f"{measure[0].upper()}{measure[1:]} a second, as a multiple of the rival's.",
-        *(f"For {results.method_label(each.method)}, {each.tally}." for each in played),
-        f"The best chain is the fastest in the cell: {listing(chains)}." * bool(chains),
-        RULE,
-        "Brackets mark a cell that is undecided.",
-        _about_cells(cells),
-    )
+def _comparison_figure(results: Results, name: str, title: str, comparisons: list[MapComparison]) -> Figure:
+    measure = "strict ESS" if comparisons[0].strict else "ESS of the means"
+    cells = comparisons[0].cells
+    best_chains = cells.get("best_chain_strict" if comparisons[0].strict else "best_chain", pd.Series()).dropna()
     panels = [
         partial(_ratio_panel, f"{shorten(results.method_label(each.method), 20)} against {each.rival}", each, axis)
         for axis in cells["axis"].unique()
-        for each in played
+        for each in comparisons
     ]
     return Figure(
         name=name,
         title=title,
-        caption=caption,
+        caption=caption("map", results, measure=measure, comparisons=comparisons, best_chains=best_chains),
         source="map.csv",
         height=1.5,
         panels=panels,
@@ -105,8 +83,8 @@ def _contest_figure(results: Results, name: str, title: str, played: list[Contes
     )
 
 
-def _ratio_panel(title: str, contest: Contest, axis: str, axes: Axes) -> None:
-    cells = contest.cells[contest.cells["axis"] == axis]
+def _ratio_panel(title: str, comparison: MapComparison, axis: str, axes: Axes) -> None:
+    cells = comparison.cells[comparison.cells["axis"] == axis]
     texts = [_MARKS.get(row.outcome, "{}").format(_compact(row.ratio)) for row in cells.itertuples()]
     collapsed = cells["outcome"] == JudgedCell.COLLAPSED.value
     _mesh(axes, _grid(cells, collapsed.astype(float).where(collapsed)), cmap=ListedColormap([_COLLAPSED]))
@@ -163,7 +141,7 @@ def _compact(value: float) -> str:
 
 
 def _height(signal: Any) -> Any:
-    """Like a logarithm, but with room for a signal of 0."""
+    """Transform a signal for plotting. The scale is like a logarithm, but it has room for 0."""
     return np.arcsinh(4 * np.asarray(signal, dtype=float))
 
 
@@ -182,17 +160,11 @@ def _real_figure(results: Results, cells: pd.DataFrame, real: pd.DataFrame, bar:
         logarithmic(axes, "x", most=8)
         axes.set(xlabel="trials", ylabel="signal")
 
-    key = listing((f"{place} {results.label(name)}" for place, name in enumerate(real.index, start=1)), len(real))
-    caption = (
-        "The error of direct's mean, by the number of trials and the signal (the sd of the fitted predictor). "
-        "Squares are the map's simulated cells. Circles are the real data sets, each at its own p, prior and budget, "
-        f"where the error is {span(real['mean_error'])} posterior sd: {key}."
-    )
     marker: dict[str, Any] = {"linestyle": "", "color": INK, "markerfacecolor": "white", "markersize": 6}
     return Figure(
         name="map_real",
         title="Real data on the map",
-        caption=caption,
+        caption=caption("map_real", results, real=real),
         source="map.csv, scenarios.csv and summary.csv",
         height=3,
         panels=[panel],

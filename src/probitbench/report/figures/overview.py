@@ -1,4 +1,4 @@
-"""Figures across the scenarios: the performance profile, the marginals, reported ESS and the evidence."""
+"""The figures over all scenarios: the performance profile, marginals, reported ESS and marginal likelihood."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from probitbench.report.figures.cast import cast, family_leaders, front
+from probitbench.report.analysis.ranking import WIDEST, Ranking
 from probitbench.report.figures.layout import Figure
-from probitbench.report.figures.marks import HOLLOW, banded_rows, inches_wide, points
+from probitbench.report.figures.marks import banded_rows, inches_wide, points
+from probitbench.report.figures.selection import family_leaders, headline_methods, methods_to_show
 from probitbench.report.figures.style import FAINT, INK, Styles, logarithmic, shorten
-from probitbench.report.ranking import WIDEST, Ranking
-from probitbench.report.results import Results, cautions, ess_name
-from probitbench.report.text import number, sentences
+from probitbench.report.run_tables import Results
+from probitbench.report.templates import caption
 
 NAMES = ("profile", "marginals", "reported_ess", "evidence")
 _REFERENCE = "(reference)"
@@ -39,7 +39,7 @@ def overview_figures(results: Results, ranking: Ranking, styles: Styles) -> Iter
 def _profile(results: Results, ranking: Ranking, styles: Styles) -> Figure:
     slowdowns = ranking.slowdowns
     wanted = [*results.named("direct", "gibbs"), *family_leaders(results, ranking)]
-    chosen = cast(results, ranking, wanted, "ess", size=7)
+    chosen = methods_to_show(results, ranking, wanted, "ess", size=7)
     shown = [method for method in slowdowns if method in chosen]
 
     def share_within(method: str, factors: np.ndarray) -> np.ndarray:
@@ -63,16 +63,11 @@ def _profile(results: Results, ranking: Ranking, styles: Styles) -> Figure:
         axes.minorticks_off()
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 
-    rest = [Line2D([], [], color=FAINT, label="the others")] * (len(shown) < slowdowns.shape[1])
-    caption = (
-        f"The share of {results.scope(slowdowns.index)} on which each sampler is within a factor of the fastest "
-        f"sampler there, by {results.speed_text}. Higher is better. The best of each family is named; the ranking "
-        "table has all, with the uncertainty."
-    )
+    rest = [Line2D([], [], color=FAINT, label="the others")] if len(shown) < slowdowns.shape[1] else []
     return Figure(
         name="profile",
         title="Performance profile",
-        caption=sentences(caption, results.limit_text, cautions(results.summary, timed=True, marked=False)),
+        caption=caption("profile", results, scenarios=slowdowns.index),
         source="summary.csv and ranking.csv",
         panels=[panel],
         height=2.5,
@@ -82,7 +77,7 @@ def _profile(results: Results, ranking: Ranking, styles: Styles) -> Figure:
 
 def _marginals(results: Results, ranking: Ranking, styles: Styles) -> Figure:
     table = results.tables["marginals"]
-    methods = cast(results, ranking, front(results, ranking), "mean_error", size=5)
+    methods = methods_to_show(results, ranking, headline_methods(results, ranking), "mean_error", size=5)
     errors = results.rows_of(methods[0])["mean_error"].reindex(table["scenario"].unique()).sort_values()
     errors = errors.dropna() if errors.notna().any() else errors
     shown = errors.index[np.unique(np.linspace(0, len(errors) - 1, _MARGINALS).round().astype(int))]
@@ -117,15 +112,10 @@ def _marginals(results: Results, ranking: Ranking, styles: Styles) -> Figure:
         axes.spines["left"].set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(3))
 
-    caption = (
-        "Each method's posterior density of the first slope should cover the grey one. It is from one run. "
-        f"The {len(shown)} scenarios run evenly from the best for {results.method_label(methods[0])} to its worst, by "
-        "the error of its mean. An axis spans 4 posterior sd each way, and a note gives any mass beyond."
-    )
     return Figure(
         name="marginals",
         title="Marginals over the reference",
-        caption=sentences(caption, cautions(results.summary)),
+        caption=caption("marginals", results, first=methods[0]),
         source="marginals.csv",
         panels=[partial(panel, scenario) for scenario in shown],
         height=1.55,
@@ -135,7 +125,7 @@ def _marginals(results: Results, ranking: Ranking, styles: Styles) -> Figure:
 
 
 def _strips(rows: pd.DataFrame, styles: Styles, xlabel: str, mark: float | None, axes: Axes) -> None:
-    """A row for each method, in the order of their medians, and in it a point for each scenario's `value`."""
+    """Draw a row for each method, in the order of their medians, with a point for each scenario's `value`."""
     medians = rows.groupby("method")["value"].median().sort_values()
     for place, (method, median) in enumerate(medians.items()):
         own = rows[rows["method"] == method]
@@ -150,25 +140,15 @@ def _strips(rows: pd.DataFrame, styles: Styles, xlabel: str, mark: float | None,
 
 
 def _reported(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
-    ess = ess_name(rows)
+    ess = results.ess_name
     rows = rows.assign(value=rows["ess_reported"] / rows["ess"])
     resolved = rows[~rows["bound"]] if not rows["bound"].all() else rows
     worst = resolved.loc[resolved["value"].idxmax()]
-    caption = (
-        f"The ESS that a method reports, over its {ess}: a point for each scenario, and a stroke at their median. To "
-        f"the right of 1 it claims too much. The largest ratio is {number(worst['value'], 1)}, for "
-        f"{results.method_label(worst['method'])} on {results.label(worst['scenario'])}. A chain reports its worst "
-        f"quantity, so it can lie to the left. {HOLLOW}"
-    )
     left_out = len(rows) - len(resolved)
     return Figure(
         name="reported_ess",
         title="Reported against realised ESS",
-        caption=sentences(
-            caption,
-            f"Left out are {left_out} rows whose ESS is only a bound." * bool(left_out),
-            cautions(rows, marked=False),
-        ),
+        caption=caption("reported_ess", results, rows=rows, worst=worst, left_out=left_out),
         source="summary.csv",
         panels=[partial(_strips, resolved, styles, f"reported ESS over {ess}", 1)],
         height=0.4 + 0.24 * resolved["method"].nunique(),
@@ -176,17 +156,12 @@ def _reported(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
 
 
 def _evidence(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
-    caption = (
-        "Root mean square error of the log evidence against the reference: a point for each scenario, and a stroke at "
-        f"their median. It includes the reference's own error, which is at most "
-        f"{number(results.scenarios['reference_log_evidence_se'].max(), 1)}. {HOLLOW}"
-    )
     rows = rows.assign(value=rows["log_evidence_error"])
     return Figure(
         name="evidence",
-        title="Error of the log evidence",
-        caption=sentences(caption, cautions(rows, marked=False)),
+        title="Error of the log marginal likelihood",
+        caption=caption("evidence", results, rows=rows),
         source="summary.csv",
-        panels=[partial(_strips, rows, styles, "error of the log evidence (nats)", None)],
+        panels=[partial(_strips, rows, styles, "error of the log marginal likelihood (nats)", None)],
         height=0.4 + 0.24 * rows["method"].nunique(),
     )

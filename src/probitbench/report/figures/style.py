@@ -1,4 +1,4 @@
-"""One colour, marker and line for each method, from its family. Markers tell them apart in greyscale."""
+"""Give each method one colour, marker and line, from its family. The markers tell them apart in greyscale."""
 
 import textwrap
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from probitbench.methods import registry
-from probitbench.report.results import OWN
+from probitbench.report.run_tables import OWN
 
 INK = "#222222"
 MUTED = "#6b6b6b"
@@ -81,7 +81,7 @@ class Style:
     line: Any
 
     def look(self, hollow: bool = False, **changes: Any) -> dict[str, Any]:
-        """Keywords for `plot` and `errorbar`."""
+        """Return the keywords for matplotlib's `plot` and `errorbar`."""
         large = self.marker in _LARGE_MARKERS or isinstance(self.marker, tuple)
         return {
             "color": self.colour,
@@ -93,7 +93,7 @@ class Style:
         }
 
     def key(self, **changes: Any) -> Line2D:
-        """Its entry in a legend."""
+        """Return this style's entry in a legend."""
         return Line2D([], [], label=shorten(self.label, 28), **self.look(**changes))
 
 
@@ -101,7 +101,10 @@ Styles = dict[str, Style]
 
 
 def styles_of(methods: pd.DataFrame) -> Styles:
-    """A built-in method has its place in its family, whatever else ran. Any other takes the next free style."""
+    """Return each method's style.
+
+    A built-in method has the same one whatever else ran, and any other takes the next free one.
+    """
     records = registry.all_methods()
     places = {
         record.name: [each.name for each in records if each.family is record.family].index(record.name)
@@ -120,7 +123,7 @@ def styles_of(methods: pd.DataFrame) -> Styles:
 
 
 def _style(label: str, family: str, place: int) -> Style:
-    """Past the end of a palette, the colours come round again with polygons and stars of ever more points."""
+    """Return the style at a place in a family's palette. Past its end, the colours repeat with new markers."""
     palette = _PALETTES[family]
     colour, marker = palette[place % len(palette)]
     if place >= len(palette):
@@ -130,7 +133,7 @@ def _style(label: str, family: str, place: int) -> Style:
 
 
 def shorten(text: str, width: int, lines: int = 1) -> str:
-    """Cut in the middle, since names in a sweep differ at the end."""
+    """Cut a long label in the middle, since the names in a sweep differ at the end."""
     room = width * lines - 3 * (lines - 1)
     if len(text) > room:
         text = text[: room // 2 - 1] + "…" + text[-(room - room // 2) :]
@@ -145,7 +148,7 @@ def tick(value: float, _: Any = None) -> str:
 
 
 def logarithmic(axes: Axes, which: str, most: int = 5) -> None:
-    """Call it after drawing. Ticks read 1k and 1M, and a narrow range still gets some."""
+    """Make an axis logarithmic, after drawing on it. Its ticks read 1k and 1M, and a narrow range still gets some."""
     getattr(axes, f"set_{which}scale")("log")
     axes.autoscale_view()
     axis: Axis = getattr(axes, f"{which}axis")

@@ -1,10 +1,13 @@
-"""rankings.csv: the samplers ranked at three accuracies, since set-up rules the lowest and the rate the highest."""
+"""Compute rankings.csv, which ranks the samplers at three accuracies.
+
+Set-up dominates the time to the lowest, and the running rate dominates the time to the highest.
+"""
 
 import numpy as np
 import pandas as pd
 
-from probitbench.report.ranking import FACTORS, Ranking, rank
-from probitbench.report.results import ENDS, Results
+from probitbench.report.analysis.ranking import FACTORS, Ranking, rank
+from probitbench.report.run_tables import ENDS, Results
 from probitbench.report.views import Views
 
 COLUMNS = (
@@ -17,9 +20,9 @@ COLUMNS = (
 
 
 def rankings(views: Views, own: Ranking) -> pd.DataFrame:
-    """`own` is the ranking at the run's own target. Results without curves give no rows."""
+    """Return the rows of rankings.csv, given the ranking at the run's `own` target. A run without curves has none."""
     results = views.compared
-    if not results.by_curves:
+    if not results.other_targets:
         return pd.DataFrame(columns=COLUMNS)
     tables = [ranking_table(results, own)]
     for view in views.at_other_targets.values():
@@ -28,12 +31,12 @@ def rankings(views: Views, own: Ranking) -> pd.DataFrame:
 
 
 def ranking_table(results: Results, ranking: Ranking) -> pd.DataFrame:
-    """The samplers at one accuracy, best first."""
+    """Return the samplers at one accuracy, best first."""
     table = ranking.samplers.rename(columns={"solved": "timed"}).rename_axis("method").reset_index()
     return table.assign(target=common_target(results), rank=table.index + 1, is_main=True)[list(COLUMNS)]
 
 
 def common_target(results: Results) -> float:
-    """NaN if the scenarios have different targets, or none."""
+    """Return the target that all scenarios share, or NaN if there is none."""
     targets = results.summary["target"].unique()
     return float(targets[0]) if len(targets) == 1 else np.nan

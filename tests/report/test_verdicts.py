@@ -1,18 +1,22 @@
-"""Findings and verdicts follow the numbers, also when those go against the paper or against us."""
+"""Verdicts, tables and macros follow the numbers, also when those go against `direct` or against `auto`."""
+
+import re
 
 import pytest
 from fabricated_results import made_up, numbers_in, own_method, row, scenario
 
+from probitbench.report.analysis.map_rule import map_comparisons
+from probitbench.report.analysis.ranking import rank
+from probitbench.report.analysis.verdicts import verdicts
 from probitbench.report.contents import contents_of
-from probitbench.report.macros import macros
-from probitbench.report.map_rule import contests
-from probitbench.report.verdicts import verdicts
+from probitbench.report.output.documents import documents
+from probitbench.report.output.tables import claims_table, rivals_table
 
 DIRECT = [row("a", "direct", 1)]
 
 
 def outcomes(rows=DIRECT, **studies):
-    return [each.verdict for each in verdicts(made_up(rows, **studies))]
+    return [each.verdict for each in verdicts(made_up(rows, **studies)).values()]
 
 
 def cell(n, ratio, *, p=3, method="direct", collapsed=0, error=0.05):
@@ -28,11 +32,10 @@ def test_nothing_is_judged_without_evidence():
 
 def test_a_run_without_the_papers_sampler_does_not_speak_of_the_paper():
     rows = [row("a", "direct", 1), row("a", "gibbs", 2)]
-    contents = contents_of(made_up(rows, own=[own_method("direct", "Mine")]))  # the name is the user's
-    assert not contents.verdicts
-    assert "paper" not in " ".join(
-        [contents.terms, *(each.heading + each.text for each in (*contents.answers, *contents.findings))]
-    )
+    results = made_up(rows, own=[own_method("direct", "Mine")])  # the name is the user's
+    contents = contents_of(results)
+    assert contents.frames["verdicts.csv"].empty and not contents.paper
+    assert not re.search(r"paper\b|Maruyama", documents(results, contents, [])["report.html"])
 
 
 @pytest.mark.parametrize(
@@ -46,8 +49,8 @@ def test_the_efficiency_verdict_follows_the_numbers(seconds, verdict):
 
 def test_the_map_has_one_rule():
     cells = [cell(8, 3), cell(16, 3, error=0.5), cell(32, 0.2), cell(64, 50, collapsed=2)]
-    (contest,) = contests(made_up(DIRECT, map=cells), "direct")
-    assert contest.cells["outcome"].tolist() == ["won", "close", "lost", "collapsed"]
+    (comparison,) = map_comparisons(made_up(DIRECT, map=cells), "direct")
+    assert comparison.cells["outcome"].tolist() == ["won", "close", "lost", "collapsed"]
     assert outcomes(map=cells)[1] == "In part"
 
 
@@ -55,7 +58,7 @@ def test_no_win_comes_from_an_intercept_a_collapse_the_closed_form_or_a_wide_des
     cells = [cell(8, 9, p=1), cell(8, 9, collapsed=4), cell(8, 9, method="direct-moments"), cell(16, 0.1)]
     assert outcomes(map=[*cells, cell(8, 9, p=64) | {"axis": "wide_p"}])[1] == "Not supported"
     rows = [row("wide", "direct", 1), row("long", "direct", 9), row("wide", "gibbs", 3), row("long", "gibbs", 3)]
-    assert verdicts(made_up(rows, [scenario("wide", 50, 500)]))[1].verdict == "Not supported"
+    assert verdicts(made_up(rows, [scenario("wide", 50, 500)]))["efficient"].verdict == "Not supported"
 
 
 def test_the_other_verdicts_can_go_against_the_paper():
@@ -69,7 +72,8 @@ def test_the_other_verdicts_can_go_against_the_paper():
 def test_the_verdict_on_exactness_counts_the_data_sets_that_it_leaves_out():
     status = ["ok"] * 7 + ["unreliable"] * 4 + ["skipped"] * 5
     table = {"prior": "flat", "status": status, "z": [0.5] * 11 + [None] * 5, "dataset": range(16), "method": "direct"}
-    assert {7, 4, 5} <= set(numbers_in(verdicts(made_up(DIRECT, exactness=table))[0].evidence))
+    results = made_up(DIRECT, exactness=table)
+    assert {7, 4, 5} <= set(numbers_in(claims_table(results, verdicts(results))["evidence"][0]))
 
 
 @pytest.mark.parametrize(("integrated", "verdict"), [(-0.5, "Not supported"), (0.5, "In part")])
@@ -80,25 +84,34 @@ def test_small_samples_are_judged_like_for_like_and_against_the_plug_in(integrat
     assert outcomes(small_sample=small)[5:] == [verdict, "Supported"]
 
 
-def test_the_answers_begin_with_the_users_method_against_the_best_rival():
+def test_the_report_begins_with_the_users_method_against_the_best_rival():
     seconds = {"mine": (1, 144, None), "auto": (2, 4, 1), "gibbs": (4, 2, 9)}
     rows = [
         row(name, method, each) for method, times in seconds.items() for name, each in zip("abc", times, strict=True)
     ]
-    contents = contents_of(made_up(rows, own=[own_method("mine", "Zigzag (ours)")]))
-    own = contents.answers[0]
-    assert own.heading == "Zigzag (ours)" and "It broke." in own.text
-    assert 6 in numbers_in(own.text)  # the geometric mean of 1/2 and 72
-    (loss,) = [each.text for each in contents.findings if "ess_per_second" in each.see]
-    assert "Zigzag (ours)" in loss and numbers_in(loss)[:3] == [2, 3, 2]
+    results = made_up(rows, own=[own_method("mine", "Zigzag (ours)")])
+    contents = contents_of(results)
+    ((label, place, time, *counts),) = contents.leading[0].rows
+    assert (label, place, counts) == ("Zigzag (ours)", "3", ["1", "0", "2", "0", "1"])
+    assert numbers_in(time)[0] == 6  # the geometric mean of 1/2 and 72
+    texts = documents(results, contents, [])
+    assert "Zigzag (ours) | 3" in texts["findings.md"] and "It broke." in texts["tables/reasons.md"]
 
 
-def test_a_win_on_simulated_data_is_named_as_such():
-    wide = [scenario("genes", 50, 500), scenario("drawn", 50, 500, simulated=True)]
+def test_without_a_users_sampler_each_is_set_against_its_fastest_rival():
+    seconds = {"hmc": (1, 144, None), "auto": (2, 4, 1), "gibbs": (4, 2, 9)}
+    rows = [row(name, method, each) for method in seconds for name, each in zip("abc", seconds[method], strict=True)]
+    results = made_up(rows)
+    found = {cells[0]: cells[3:6] for cells in rivals_table(results, rank(results)).rows}
+    assert found["auto"] == ["1", "0", "2"] and set(found) == set(seconds)
+
+
+def test_a_win_on_simulated_data_is_not_counted_as_real():
+    about = [scenario("genes"), scenario("drawn", simulated=True)]
     rows = [row("genes", "direct", 3, ess=20, status="unreliable"), row("drawn", "direct", 0.1)]
-    rows += [row(name, "gibbs", 1) for name in ("genes", "drawn")]
-    (text,) = [each.text for each in contents_of(made_up(rows, wide)).findings if "marginals" in each.see]
-    assert text.count("drawn (simulated)") == 2 and "genes" not in text
+    results = made_up([*rows, *(row(name, "gibbs", 1) for name in ("genes", "drawn"))], about)
+    text = claims_table(results, verdicts(results))["evidence"][1]
+    assert numbers_in(text) == [2, 1, 1, 1] and "drawn (simulated)" in text and "genes" not in text
 
 
 def test_macros_hold_the_tables_numbers_and_a_dash_where_a_rate_is_withheld():
@@ -106,7 +119,7 @@ def test_macros_hold_the_tables_numbers_and_a_dash_where_a_rate_is_withheld():
         [row("a", "direct", 3, ess=20), row("a", "gibbs", 2), row("a", "radial", 0.1), row("a", "tilting")]
     )
     contents = contents_of(results)
-    written = macros(results, contents.within_limit, contents.rankings, contents.numbers)
+    written = documents(results, contents, [])["macros.tex"]
     for line in (
         r"\newcommand{\pbBest}{radial}",
         r"\newcommand{\pbDirectEssMax}{40}",
@@ -123,5 +136,5 @@ def test_macros_hold_the_tables_numbers_and_a_dash_where_a_rate_is_withheld():
 def test_a_row_that_timed_out_has_a_dash_and_one_that_failed_has_no_macro():
     results = made_up([row("a", "gibbs", 1), row("a", "bayesm", status="timeout"), row("a", "nuts")])
     contents = contents_of(results)
-    written = macros(results, contents.within_limit, contents.rankings, [])
+    written = documents(results, contents, [])["macros.tex"]
     assert r"\pbSetValue{a/bayesm/seconds}{--}" in written and "a/nuts/" not in written

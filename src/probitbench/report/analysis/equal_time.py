@@ -1,7 +1,7 @@
-"""equal_time.csv: the paper's three contestants, and the user's methods, when each is given the same CPU time.
+"""Compute equal_time.csv: the scores of `direct`, Gibbs, the MLE and the user's methods at the same CPU time.
 
-On each scenario that time is the longest at which both the paper's sampler and Gibbs were measured. A sampler's scores
-there are interpolated along its curve. An approximation gains nothing from time, so it keeps its one fit's.
+On each scenario that time is the longest at which both `direct` and Gibbs were measured. A sampler's scores are
+interpolated along its curve. An approximation gains nothing from time, so it keeps the scores of its one fit.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from probitbench.report.results import ENDS, Results
+from probitbench.report.run_tables import ENDS, Results
 
 _SOURCES = {f"ess_strict{end}": f"ess_pooled{end}" for end in ENDS} | {
     name + end: name + end for name in ("mean_error", "marginal_accuracy") for end in ("", "_se")
@@ -22,24 +22,24 @@ COLUMNS = (
 
 
 def equal_time(results: Results) -> pd.DataFrame:
-    """Empty unless the results have curves of both samplers."""
+    """Return the rows of equal_time.csv. There are none unless the run has curves of `direct` and of Gibbs."""
     samplers = results.named("direct", "gibbs")
     rows: list[dict[str, Any]] = []
-    if results.by_curves and len(samplers) == 2 and len(rungs := results.study("curves", "mean_error")):
+    if len(samplers) == 2 and len(budgets_run := results.study("curves", "mean_error")):
         methods = [*results.where("own"), *results.named("direct", "gibbs", "mle")]
-        for _, own in rungs[rungs["method"].isin(methods)].groupby("scenario", sort=False):
+        for _, own in budgets_run[budgets_run["method"].isin(methods)].groupby("scenario", sort=False):
             rows += _scenario_rows(own, methods, samplers)
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def with_working_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with `rate` and `bound`, as `Results` describes them."""
+    """Return the table with the columns `rate` and `bound`, as `Results` describes them."""
     rates = {f"rate{end}": table[f"ess_strict_per_second{end}"] for end in ENDS}
     return table.assign(bound=table["ess_strict_is_bound"], **rates)
 
 
-def _scenario_rows(rungs: pd.DataFrame, methods: list[str], samplers: list[str]) -> Iterator[dict[str, Any]]:
-    curves = {method: own for method in methods if len(own := rungs[rungs["method"] == method])}
+def _scenario_rows(budgets_run: pd.DataFrame, methods: list[str], samplers: list[str]) -> Iterator[dict[str, Any]]:
+    curves = {method: own for method in methods if len(own := budgets_run[budgets_run["method"] == method])}
     if not set(samplers) <= curves.keys():
         return
     seconds = min(curves[method]["cpu_seconds"].max() for method in samplers)
@@ -53,7 +53,7 @@ def _scenario_rows(rungs: pd.DataFrame, methods: list[str], samplers: list[str])
 
 
 def _row(curve: pd.DataFrame, seconds: float, has_rate: bool) -> dict[str, Any]:
-    # A rung that a larger budget matched in time, as happens while set-up rules, is passed over.
+    # While set-up dominates, a larger budget may take no longer than a smaller one. The smaller is then left out.
     curve = curve[curve["cpu_seconds"] <= curve["cpu_seconds"][::-1].cummin()[::-1]]
     times = np.log(curve["cpu_seconds"].to_numpy(float))
     nearest = curve.iloc[int(np.abs(times - np.log(seconds)).argmin())]
