@@ -20,7 +20,7 @@ from probitbench.report.views import Views, selected
 
 @pytest.fixture(scope="module")
 def analysis():
-    return analyse(load_results(published.folder().glob("*.csv")))
+    return analyse(load_results((published.folder() / "results").glob("*.csv")))
 
 
 @pytest.fixture(scope="module")

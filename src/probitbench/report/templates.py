@@ -29,7 +29,7 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(f"{name}.j2")
 
 
-def passage(name: str, block: str, **slots: Any) -> str:
+def passage(name: str, block: str, /, **slots: Any) -> str:
     """Return one block of the plain-text template `name`, on one line."""
     source = template(f"{name}.txt")
     return " ".join("".join(source.blocks[block](source.new_context(slots))).split())
