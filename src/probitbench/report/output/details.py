@@ -51,7 +51,7 @@ def _summary(results: Results) -> ReportTable:
         TableColumn("Speed", speed),
         TableColumn("Set-up", lambda row: measured(row, "setup_seconds")),
         TableColumn("Rate", lambda row: measured(row, "running_rate")),
-        TableColumn("Weakest", lambda row: row["weakest"] if pd.notna(row.get("weakest")) else ABSENT, 0.1),
+        TableColumn("Weakest", lambda row: row["weakest"] if pd.notna(row.get("weakest")) else ABSENT, 0.16),
     ]
     return _by_scenario("summary", "Speed", results, results.summary, columns)
 

@@ -54,9 +54,11 @@ def rivals_table(results: Results, ranking: Ranking) -> ReportTable:
         ratio = mean_ratio(compared)
         troubled = int(results.rows_of(row["name"])["status"].ne("ok").sum())
         if len(compared):
-            rows.append(row | tally(compared) | {"time": _ratio(ratio and ratio.inverse()), "troubled": troubled})
+            times = {"time": _ratio(ratio and ratio.inverse()), "timed": int(compared["ratio"].count())}
+            rows.append(row | times | tally(compared) | {"troubled": troubled})
     counts = {"win": "Ahead", "close": "Close", "loss": "Behind", "neither": "Unsolved", "troubled": "Not ok"}
     columns = [_method(results, "Sampler"), plain("Rank", "place"), plain("Time over the rival's", "time")]
+    columns.append(plain("In that mean", "timed"))
     columns += [plain(header, name) for name, header in counts.items()]
     return table("rivals", "Against the fastest rival", results, rows, columns)
 
