@@ -1,4 +1,4 @@
-"""What large inputs cost, each as a ratio to a yardstick from the same run.
+"""What large inputs cost, each as a ratio to a comparator from the same run.
 
 python bench/inputs.py [table.md]
 """
@@ -29,8 +29,8 @@ AT_ONCE_SECONDS = 0.5
 class Measurement:
     case: str
     seconds: float
-    yardstick: str
-    yardstick_seconds: float
+    comparator: str
+    comparator_seconds: float
     target: str
     is_met: bool
 
@@ -54,7 +54,7 @@ def wide_file() -> Measurement:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         path = Path(folder) / "wide.csv"
         random_table(100, 5000).to_csv(path, index=False)
-        yardstick = cpu_seconds(lambda: pd.read_csv(path), 3)
+        comparator = cpu_seconds(lambda: pd.read_csv(path), 3)
         load = pb.load  # imported before the clock starts
         warnings.simplefilter("always")
         seconds = cpu_seconds(lambda: load(path, "y ~ ."), 3)
@@ -62,7 +62,7 @@ def wide_file() -> Measurement:
         f"Load a 100 x 5,000 CSV with y ~ . ({len(caught)} warnings)",
         seconds,
         "pandas.read_csv alone",
-        yardstick,
+        comparator,
         f"under {WIDE_SECONDS} s, no warning",
         seconds < WIDE_SECONDS and not caught,
     )
@@ -119,9 +119,11 @@ def too_many_terms() -> Measurement:
 def main() -> None:
     rows = []
     for each in (wide_file(), many_trials(), too_many_terms()):
-        figures = [number(each.seconds), each.yardstick, number(each.yardstick_seconds)]
-        rows.append([each.case, *figures, number(each.seconds / each.yardstick_seconds), each.target, met(each.is_met)])
-    header = ["Case", "Seconds", "Yardstick", "Its seconds", "Ratio", "Target", ""]
+        figures = [number(each.seconds), each.comparator, number(each.comparator_seconds)]
+        rows.append(
+            [each.case, *figures, number(each.seconds / each.comparator_seconds), each.target, met(each.is_met)]
+        )
+    header = ["Case", "Seconds", "Compared with", "Its seconds", "Ratio", "Target", ""]
     caption = "Median CPU seconds, through the public functions, diagnostics included."
     publish([ReportTable("inputs", "Large inputs", caption, header, "lrlrrll", rows)], sys.argv[1:])
 

@@ -1,4 +1,4 @@
-"""How each benchmark hands over its tables."""
+"""Each benchmark prints and writes its tables through this module."""
 
 from collections.abc import Iterable
 from pathlib import Path

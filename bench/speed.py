@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from output import met, publish
 from scipy.special import log_ndtr
 
-from probitbench.benchmark.measuring.contestant import timed
+from probitbench.benchmark.measuring.configured_method import timed
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotInstalledError, SeparationError
 from probitbench.fits.summary import diagnose, summarise

@@ -20,7 +20,7 @@ import numpy as np
 from output import met, publish
 
 import probitbench as pb
-from probitbench.benchmark.measuring.contestant import timed
+from probitbench.benchmark.measuring.configured_method import timed
 from probitbench.datasets import packaged
 from probitbench.library.entries import ENTRIES
 from probitbench.methods.fitting import fit_problem, runner
@@ -56,8 +56,8 @@ LARGE_TARGETS = {(100_000, 100): 0.4, (1500, 1500): 0.2}
 class Line(NamedTuple):
     case: str
     seconds: float
-    yardstick: str
-    yardstick_seconds: float
+    comparator: str
+    comparator_seconds: float
     most: float  # for their ratio
 
 
@@ -87,10 +87,10 @@ def whole_processes(folder: Path) -> Iterator[Line]:
     rounds = [(wall_seconds(default, NUMBA_CACHE_DIR=installed), wall_seconds(mle)) for _ in range(ROUNDS)]
     ours, theirs = np.median(rounds, axis=0)
 
-    yardstick = "statsmodels' MLE from Python"
-    yield Line("probitbench fit on 53 rows, whole process", ours, yardstick, theirs, 1)
-    yield Line("The first ever such fit, with hmc", first_ever, yardstick, theirs, 6)
-    yield Line("The first after make install, with hmc", after_install, yardstick, theirs, 1)
+    comparator = "statsmodels' MLE from Python"
+    yield Line("probitbench fit on 53 rows, whole process", ours, comparator, theirs, 1)
+    yield Line("The first ever such fit, with hmc", first_ever, comparator, theirs, 6)
+    yield Line("The first after make install, with hmc", after_install, comparator, theirs, 1)
 
 
 def whole_and_timed_part(name: str) -> tuple[float, float]:
@@ -136,11 +136,19 @@ def main() -> None:
         if arguments.against:
             lines += large_fits(Path(name), arguments.against)
     rows = [
-        [case, number(ours), yardstick, number(theirs), f"{ours / theirs:.2f}", f"≤ {most}", met(ours <= most * theirs)]
-        for case, ours, yardstick, theirs, most in lines
+        [
+            case,
+            number(ours),
+            comparator,
+            number(theirs),
+            f"{ours / theirs:.2f}",
+            f"≤ {most}",
+            met(ours <= most * theirs),
+        ]
+        for case, ours, comparator, theirs, most in lines
     ]
     caption = f"Processes are timed on the wall clock, in the median of {ROUNDS} turns each, and fits in CPU time."
-    header = ["Case", "Seconds", "Yardstick", "Its seconds", "Ratio", "Target", ""]
+    header = ["Case", "Seconds", "Compared with", "Its seconds", "Ratio", "Target", ""]
     publish([ReportTable("wait", "The wait", caption, header, "lrlrrll", rows)], arguments.tables)
 
 

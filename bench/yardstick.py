@@ -1,4 +1,4 @@
-"""Measure the yardstick itself: what wrong samplers score, and how often intervals cover and flags are false.
+"""Measure the strict score itself: what wrong samplers score, and how often intervals cover and flags are false.
 
 Run `python bench/yardstick.py`. It prints the two tables of docs/scoring.md, and reads no clock.
 """

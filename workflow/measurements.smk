@@ -1,5 +1,5 @@
 rule run_method:
-    """Trace one method's curve on one scenario: its error at a ladder of budgets."""
+    """Trace one method's curve on one scenario: its error at a sequence of budgets."""
     input:
         data="work/datasets/{scenario}.npz",
         reference=RUN.inputs("work/references/{scenario}.json", of="work/runs/{scenario}/{method}.json"),
@@ -28,7 +28,7 @@ rule clock:
         "work/logs/clocks/{scenario}.log",
     conda:
         ENVIRONMENT
-    threads: RUN.cores
+    threads: RUN.clock_cores
     resources:
         runtime=RUN.minutes("work/clocks/{scenario}.json"),
     params:

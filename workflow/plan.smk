@@ -11,7 +11,7 @@ RUN = SnakemakeRun(workflow)
 gc.freeze()
 gc.enable()
 # The jobs run in the same Python as Snakemake, which environment.yml describes. There is nothing for conda to deploy.
-ENVIRONMENT = None if RUN.deploys_conda else "../environment.yml"
+ENVIRONMENT = None if RUN.snakemake.deploys_conda else "../environment.yml"
 # A job's description goes through a pipe, since it may be longer than an argument can be.
 RUN_JOB = 'printf %s {params.job:q} | "$PYTHON" -P -m probitbench.benchmark.running > {log:q} 2>&1'
 

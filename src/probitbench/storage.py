@@ -1,4 +1,4 @@
-"""Stored files: written whole or not at all, and carrying a format version."""
+"""Write files whole or not at all, and give each a format version."""
 
 import filecmp
 import json
@@ -22,7 +22,7 @@ _TEXT_COLUMNS = ("scenario", "label", "method", "reason", "coefficient", "commit
 
 @contextmanager
 def whole(path: str | Path) -> Iterator[Path]:
-    """A hidden file to write to, which takes the name `path` only once the block has finished."""
+    """Yield a hidden file to write to, which takes the name `path` only once the block has finished."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
@@ -106,7 +106,7 @@ def check_version(version: int, path: str | Path, newest: int = FORMAT_VERSION) 
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return the cell, with a leading apostrophe if it is text that a spreadsheet would run as a formula."""
     return "'" + cell if isinstance(cell, str) and cell.startswith(_RISKY) else cell
 
 
@@ -118,7 +118,7 @@ def write_table(path: str | Path, table: "pd.DataFrame") -> None:
 
 
 def read_table(path: str | Path) -> "pd.DataFrame":
-    """The inverse of `write_table`. A scenario named NA or 007 keeps its name."""
+    """Read a table that `write_table` wrote. A scenario named NA or 007 keeps its name."""
     import pandas as pd
 
     table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=dict.fromkeys(_TEXT_COLUMNS, str))

@@ -3,7 +3,7 @@ import pytest
 from commands import BIN, run
 
 import probitbench as pb
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.storage import read_table, whole, write_table
 
 ROW = {

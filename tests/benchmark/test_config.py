@@ -5,7 +5,7 @@ import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
 from probitbench.benchmark.jobs.plan import make_plan
 from probitbench.benchmark.jobs.spec import decode
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 
 SUMMARIES = ["work/tables.json", "work/report.json"]
 SMALL = "scenarios:\n  - name: a\n    synthetic: {n: 20, p: 2}\n"
@@ -127,17 +127,17 @@ scenarios:
 """
     cases = resolve_config(written(text)).cases
     assert list(cases) == ["s-n20", "s-n1000", "t"]
-    assert cases["s-n1000"].contestants["direct"].options == {"draws": 2000, "proposals": 1_000_000}
-    assert cases["t"].contestants == {
-        "thinned": Contestant("thinned", "gibbs", {"draws": 2000, "thin": 5, "burn_in": 7})
+    assert cases["s-n1000"].methods["direct"].options == {"draws": 2000, "proposals": 1_000_000}
+    assert cases["t"].methods == {
+        "thinned": ConfiguredMethod("thinned", "gibbs", {"draws": 2000, "thin": 5, "burn_in": 7})
     }
 
 
 def test_what_a_user_had_before_a_name_or_key_was_ours_stays_theirs(written):
     text = "methods: [{name: hmc, function: 'mine.py:labelled', label: 3, command: go}, {name: smc, method: gibbs}]"
-    contestants = resolve_config(written(SMALL + text)).cases["a"].contestants
-    assert contestants["hmc"].sampler.name == "labelled" and contestants["smc"].sampler == "gibbs"
-    assert contestants["hmc"].options == {"draws": 10_000, "label": 3, "command": "go"}
+    methods = resolve_config(written(SMALL + text)).cases["a"].methods
+    assert methods["hmc"].sampler.name == "labelled" and methods["smc"].sampler == "gibbs"
+    assert methods["hmc"].options == {"draws": 10_000, "label": 3, "command": "go"}
 
 
 def test_a_users_sampler_joins_the_studies_unless_kept_out(written):
@@ -181,4 +181,4 @@ def test_shipped_configs_are_valid(path):
     clocks = [job for name, job in jobs.items() if name.startswith("work/clocks/")]
     assert any(name.startswith("work/runs/") for name in jobs)
     assert bool(clocks) == ("\ntarget:" in path.read_text())
-    assert all(decode(clock.spec).job.contestants for clock in clocks)
+    assert all(decode(clock.spec).job.methods for clock in clocks)

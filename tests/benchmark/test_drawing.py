@@ -17,12 +17,12 @@ def test_a_seed_fixes_the_set_and_the_pools_share_nothing():
     few, more = (drawing.draw_problems(3, count, "tuning") for count in (3, 8))
     assert few == more[:3] != drawing.draw_problems(4, 3, "tuning")
     assert len({each.prior_sd for each in more}) > 1
-    tuning, unseen = (
+    tuning, held_out = (
         set(drawing._shuffled_names(drawing.np.random.RandomState(0), pool)) for pool in ("tuning", "unseen")
     )
-    assert set(names(more)) <= tuning and min(len(tuning), len(unseen)) > 100 and not tuning & unseen
-    assert not (tuning | unseen) & {entry.source for entry in ENTRIES}
-    assert not (tuning | unseen) & {"carData/Mroz", "AER/PSID1976"}  # the library's mroz, under other names
+    assert set(names(more)) <= tuning and min(len(tuning), len(held_out)) > 100 and not tuning & held_out
+    assert not (tuning | held_out) & {entry.source for entry in ENTRIES}
+    assert not (tuning | held_out) & {"carData/Mroz", "AER/PSID1976"}  # the library's mroz, under other names
 
 
 def test_each_becomes_a_scenario_with_its_own_prior_unless_one_is_given(tmp_path):
@@ -45,7 +45,7 @@ def test_too_many_are_refused(monkeypatch):
         drawing.draw_problems(1, 2, "unseen")
 
 
-def test_the_shipped_config_draws_twenty_unseen_problems():
+def test_the_shipped_config_draws_twenty_held_out_problems():
     resolved = resolve_config(ROOT / "configs/unseen.yaml")
     assert len(resolved.cases) == 20
     assert {drawing._pool_of(case.source.dataset) for case in resolved.cases.values()} == {"unseen"}

@@ -4,14 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
 import pytest
-from commands import alive
+from commands import DEADLINE, alive, until
 
-from probitbench.benchmark.jobs.spec import encode
+from probitbench.benchmark.jobs.spec import JobCall, encode
 from probitbench.benchmark.running import launcher, ownership
 
 JOB = """
@@ -52,7 +51,7 @@ def folder(tmp_path, monkeypatch):
 def command(task):
     """A job's command, and the process that runs the job."""
     Path("pid").write_text("")
-    Path("spec").write_text(encode("a_job", "Job", {"task": task}, f"{task}.json", "key", []))
+    Path("spec").write_text(encode(JobCall("a_job", "Job", {"task": task}), f"{task}.json", "key", []))
     with open("spec") as spec:
         words = [sys.executable, "-m", "probitbench.benchmark.running"]
         streams = {"stdin": spec, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -62,22 +61,19 @@ def command(task):
     return process, int(Path("pid").read_text())
 
 
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 @pytest.mark.parametrize("launched", [True, False])
 def test_output_errors_and_the_status_reach_the_command(folder, launched):
     if launched:
         launcher.start()
     process, pid = command("finish")
-    assert process.communicate()[0] == "said" and process.returncode == 0 and (folder / "finish.json").exists()
+    assert (
+        process.communicate(timeout=DEADLINE)[0] == "said"
+        and process.returncode == 0
+        and (folder / "finish.json").exists()
+    )
     assert (pid != process.pid) == launched
     process, _ = command("raise")
-    assert "RuntimeError: the cause" in process.communicate()[0] and process.returncode == 1
+    assert "RuntimeError: the cause" in process.communicate(timeout=DEADLINE)[0] and process.returncode == 1
     assert not (folder / "raise.json").exists()
 
 
@@ -85,13 +81,13 @@ def test_a_job_and_its_command_end_together_and_the_launcher_with_the_run(folder
     launcher.start()
     process, pid = command("wait")
     os.kill(pid, signal.SIGKILL)
-    assert "was killed" in process.communicate()[0] and process.returncode == 1
+    assert "was killed" in process.communicate(timeout=DEADLINE)[0] and process.returncode == 1
     process, pid = command("wait")
     process.send_signal(signal.SIGINT)
-    assert process.wait() == 128 + signal.SIGINT and (folder / "tidied").exists()
+    assert process.wait(DEADLINE) == 128 + signal.SIGINT and (folder / "tidied").exists()
     process, pid = command("wait")
     process.kill()
-    process.communicate()
+    process.communicate(timeout=DEADLINE)
     until(lambda: not alive(pid))
     (folder / ".snakemake/running").write_text("another run")
     until(lambda: not Path(os.environ["PROBITBENCH_LAUNCHER"]).parent.exists())

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from commands import BIN, ROOT, run, run_jobs, summary
+from commands import BIN, ROOT, blank_figures, run, run_jobs, summary
 from source_copy import appended, edited_source
 
 import probitbench as pb
-from probitbench.benchmark.jobs import pace, reuse
+from probitbench.benchmark.jobs import reuse, time_scale
 from probitbench.benchmark.jobs.plan import make_plan
 from probitbench.benchmark.records import provenance, published
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.cli import main
 from probitbench.methods.outside import mcmcpack
 from probitbench.methods.record import Requirement
+from probitbench.model.digest import problem_digest
 from probitbench.storage import read_table
 
 CONFIG = {
@@ -80,7 +81,7 @@ def test_otherwise_all_that_is_installed_runs(tmp_path, mode):
 
 
 def test_missing_takes_the_row_of_a_program_that_is_not_installed(tmp_path, monkeypatch):
-    monkeypatch.setattr(reuse, "is_installed", lambda contestant: contestant.name != "gibbs")
+    monkeypatch.setattr(reuse, "is_installed", lambda method: method.name != "gibbs")
     rows = run_jobs(configure(tmp_path, published="missing", studies={}, scenarios=CONFIG["scenarios"][:1]))
     assert rows["reused"].tolist() == [True, False, False] and rows["time_to_target"].iloc[:2].notna().all()
 
@@ -114,7 +115,7 @@ def test_other_options_data_or_budgets_are_never_reused(tmp_path):
         ("kernels/shells.py", appended, {"radial"}),
         ("scoring/strict.py", appended, {"gibbs", "radial", "laplace"}),
         ("methods/chains/gibbs.py", lambda text: "# A remark.\n\n" + text.replace('"""', '"""New words. ', 1), set()),
-        ("report/findings.py", appended, set()),
+        ("report/build.py", appended, set()),
     ],
 )
 def test_other_code_is_never_reused(tmp_path, file, change, methods):
@@ -124,11 +125,8 @@ def test_other_code_is_never_reused(tmp_path, file, change, methods):
 
 def test_a_problems_key_survives_rounding_but_no_change_of_its_data_or_prior():
     problem = replace(pb.load_problem("spector"), prior=pb.Gaussian(sd=1e4))
-    key = published.problem_key(problem)
-    assert (
-        published.problem_key(replace(problem, X=np.nextafter(problem.X, 9) * (problem.X != 0), names=tuple("abcd")))
-        == key
-    )
+    key = problem_digest(problem)
+    assert problem_digest(replace(problem, X=np.nextafter(problem.X, 9) * (problem.X != 0), names=tuple("abcd"))) == key
     one_cell = problem.X.copy()
     one_cell[3, 1] *= 1.0001
     covariance = 1e8 * (np.eye(4) + 0.01 - 0.01 * np.eye(4))
@@ -136,30 +134,31 @@ def test_a_problems_key_survives_rounding_but_no_change_of_its_data_or_prior():
     changes += [
         {"prior": each} for each in (None, pb.Gaussian(sd=2e4), pb.Gaussian(1, sd=1e4), pb.Gaussian(cov=covariance))
     ]
-    keys = {key, *(published.problem_key(replace(problem, **change)) for change in changes)}
+    keys = {key, *(problem_digest(replace(problem, **change)) for change in changes)}
     assert len(keys) == 1 + len(changes)
 
 
-def test_on_another_processor_our_kernels_times_are_in_more_doubt_than_an_outside_programs(tmp_path, monkeypatch):
+def test_on_another_processor_our_kernels_times_are_less_certain_than_an_outside_programs(tmp_path, monkeypatch):
     monkeypatch.setattr(provenance, "processor", lambda: "a narrower one")
     after = run_jobs(configure(tmp_path, time_limit=1e5))
     spans = (after["time_to_target_high"] / after["time_to_target_low"]).dropna()
-    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.KERNEL_DOUBT)).all()
-    assert published.doubt({"processor": "the published one"}, is_outside=True) < published.KERNEL_DOUBT
+    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.KERNEL_LOG_SE)).all()
+    assert published.log_se({"processor": "the published one"}, is_outside=True) < published.KERNEL_LOG_SE
 
 
 def test_reused_errors_stay_and_times_are_scaled_widened_marked_and_never_reproduced(first_run, tmp_path, monkeypatch):
     before = summary(first_run)
-    anchors = {record.anchor for record in published.load().rows.values()}
-    monkeypatch.setattr(pace, "quiet_anchor", lambda: 3.0)
-    after = run_jobs(configure(tmp_path, time_limit=1e5), report=True)
+    workload_times = {record.workload_time for record in published.load().rows.values()}
+    monkeypatch.setattr(time_scale, "median_workload_time", lambda: 3.0)
+    with blank_figures():
+        after = run_jobs(configure(tmp_path, time_limit=1e5), report=True)
     assert after["reused"].all() and not before["reused"].any()
     same = ["ess_strict", "mean_error", "budget", "log_score", "holdouts"]
     pd.testing.assert_frame_equal(after[same], before[same])
     factors = (after["time_to_target"] / before["time_to_target"]).dropna()
-    assert len(anchors) == 2 and np.allclose(factors, 3.0 / np.sqrt(np.prod(list(anchors))), rtol=1e-5)
+    assert len(workload_times) == 2 and np.allclose(factors, 3.0 / np.sqrt(np.prod(list(workload_times))), rtol=1e-5)
     spans = (after["time_to_target_high"] / after["time_to_target_low"]).dropna()
-    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.DOUBT)).all()
+    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.LOG_SE)).all()
     results = tmp_path / "results"
     for name in ("scenarios", "marginals"):
         pd.testing.assert_frame_equal(*(read_table(each / f"results/{name}.csv") for each in (tmp_path, first_run)))
@@ -191,6 +190,7 @@ def test_a_damaged_baseline_is_named(first_run, tmp_path, monkeypatch):
         planned(tmp_path)
 
 
+@pytest.mark.slow
 def test_compare_sets_a_sampler_beside_the_published_ones_and_leaves_a_config(tmp_path):
     shutil.copy(ROOT / "examples/metropolis.py", tmp_path / "gibbs.py")
     command = [BIN / "probitbench", "compare", "gibbs.py:sample", "--out", "my study", "--target", 100]
@@ -222,7 +222,7 @@ def test_compare_runs_a_command_where_it_was_typed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("subprocess.Popen.wait", lambda *_, **__: 1)
     monkeypatch.setattr("probitbench.cli.compare.sys.executable", "true")
-    monkeypatch.setattr("probitbench.benchmark.measuring.own.checks.check_syntax", lambda path: None)
+    monkeypatch.setattr("probitbench.benchmark.measuring.user_samplers.checks.check_syntax", lambda path: None)
     main(["compare", "--command", "bash z.sh", "--out", "a/b", "--problems", "spector"])
     entry = yaml.safe_load((tmp_path / "a/b/config.yaml").read_text())["methods"][0]
     assert entry == {"name": "z", "command": {"run": "bash z.sh", "in": "../.."}}
@@ -261,9 +261,9 @@ def test_a_reader_selects_ranks_and_draws_without_sampling(first_run):
     assert not higher["reached"].any() and set(few.ranking(target=10_000)["target"]) == {10_000}
 
     axes = few.plot("curves").axes[0]
-    for method, rungs in few.curves.groupby("method"):
+    for method, results in few.curves.groupby("method"):
         (line,) = [line for line in axes.lines if line.get_gid() == method]
-        assert np.allclose(line.get_xydata(), np.c_[rungs["cpu_seconds"], rungs["ess_pooled"] ** -0.5])
+        assert np.allclose(line.get_xydata(), np.c_[results["cpu_seconds"], results["ess_pooled"] ** -0.5])
 
 
 @pytest.mark.parametrize(
@@ -285,7 +285,8 @@ def test_a_readers_slip_gets_a_message_that_lists_what_there_is(ask, message):
 
 def test_report_writes_a_subset_at_another_target_as_the_pipeline_would(tmp_path, capsys):
     arguments = ["--methods", "gibbs", "radial", "--scenarios", "small", "--target", "150"]
-    assert main(["report", "--out", str(tmp_path), *arguments]) == 0
+    with blank_figures():
+        assert main(["report", "--out", str(tmp_path), *arguments]) == 0
     assert "ESS 150" in capsys.readouterr().out and (tmp_path / "figures/curves.pdf").exists()
     rankings = read_table(tmp_path / "results/rankings.csv")
     assert rankings["target"].tolist() == [100, 100, 150, 150, 1e5, 1e5] and set(rankings["method"]) == {

@@ -47,12 +47,12 @@ def test_within_the_curve_no_slope_is_assumed():
     assert time_to(sobol, 2500).seconds[0] == pytest.approx(SET_UP + STEP * 500)
 
 
-def test_a_rung_that_was_not_timed_lies_on_the_line_of_the_others():
+def test_a_budget_that_was_not_timed_lies_on_the_line_of_the_others():
     points = [*chain(1024), point(4096, cpu_seconds=99.0, timed=False)]
     assert time_to(points, 200).seconds[0] == pytest.approx(truth(200))
 
 
-def test_a_target_below_the_first_rung_is_scaled_back_but_for_the_set_up():
+def test_a_target_below_the_first_budget_is_scaled_back_but_for_the_set_up():
     reading = time_to([point(16_384), point(65_536)], 100)
     assert reading.kind is TimeKind.PROJECTED and reading.seconds[0] == pytest.approx(truth(100))
 
@@ -106,7 +106,7 @@ def test_a_fault_bars_every_target_and_a_slight_bias_those_above_it():
     assert [time_to(slight, target).kind for target in (2000, 10_000)] == [TimeKind.MEASURED, TimeKind.NONE]
 
 
-def test_a_fault_of_a_small_budget_is_overturned_only_by_a_better_rung():
+def test_a_fault_of_a_small_budget_is_overturned_only_by_a_better_budget():
     first = point(1024, at_fault=True)
     assert time_to([first, point(4096)], 100).kind is TimeKind.MEASURED
     assert time_to([first, point(4096, ess=70)], 50).kind is TimeKind.NONE
@@ -125,6 +125,6 @@ def test_a_heavy_tail_widens_the_interval_and_is_named():
     assert "heavy tail" in heavy.reason and not plain.reason
 
 
-def test_a_doubt_of_the_clock_widens_by_as_much():
+def test_an_error_of_the_clock_widens_by_as_much():
     _, low, high = time_to(chain(sd=1e-9, clock_doubt=0.3), 500).seconds
     assert np.log(high / low) == pytest.approx(2 * Z * 0.3, rel=0.06)

@@ -4,7 +4,7 @@ import pytest
 from source_copy import appended, edited_source
 
 from probitbench.benchmark.jobs.plan import make_plan
-from probitbench.benchmark.measuring.own.files import files_named, local_files
+from probitbench.benchmark.measuring.user_samplers.files import files_named, local_files
 
 CONFIG = """
 target: 100
@@ -36,7 +36,13 @@ def reruns(tmp_path):
 
 
 def test_a_table_the_report_a_comment_or_a_docstring_reruns_no_measurement(reruns):
-    names = ["benchmark/tables/summary", "benchmark/tables/target", "benchmark/jobs/tables", "report/build", "errors"]
+    names = [
+        "benchmark/tables/summary",
+        "benchmark/tables/target",
+        "benchmark/jobs/tables_job",
+        "report/build",
+        "errors",
+    ]
     edits = {f"probitbench/{name}.py": appended for name in names}
     edits["probitbench/methods/chains/gibbs.py"] = lambda text: "# A remark.\n" + text.replace('"""', '"""More. ', 1)
     assert reruns(edits) == set()

@@ -10,7 +10,7 @@ from commands import run, run_jobs
 from scipy.stats import norm
 
 from probitbench.benchmark.studies.small_sample import scores_of
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.fits.result import Result
 from probitbench.report.contents import FIGURE_NAMES
 from probitbench.storage import read_table, write_table
@@ -47,6 +47,7 @@ def sample(problem, rng, draws):
 """
 
 
+@pytest.mark.slow
 def test_the_studies_find_what_is_known_and_the_report_sets_it(tmp_path):
     (tmp_path / "config.yaml").write_text(CONFIG)
     (tmp_path / "narrow.py").write_text(NARROW)

@@ -7,13 +7,13 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from commands import run_jobs
+from commands import DEADLINE, run_jobs, time_runs_out_at
 
 import probitbench as pb
-from probitbench.benchmark.measuring import ladder
-from probitbench.benchmark.measuring.anchor import drift
-from probitbench.benchmark.measuring.contestant import built_in
-from probitbench.benchmark.measuring.ladder import Ladder
+from probitbench.benchmark.measuring import budgets
+from probitbench.benchmark.measuring.budgets import BudgetSequence
+from probitbench.benchmark.measuring.configured_method import built_in
+from probitbench.benchmark.measuring.workload import drift
 from probitbench.benchmark.records import references
 from probitbench.benchmark.tables.rows import rescaled
 from probitbench.library.catalogue import reference_of
@@ -42,7 +42,9 @@ def declines(problem, rng, draws):
     return exact(problem, rng, draws)
 
 def hangs_when_long(problem, rng, draws):
-    time.sleep(1000 * (draws > 300))
+    if draws > 300:
+        open("hanging", "w").close()
+        time.sleep(1000)
     return pb.Estimate(draws=exact(problem, rng, draws), seconds=0.001)
 
 def needs_a_burn_in(problem, rng, draws):
@@ -67,9 +69,12 @@ def placed(problem, rng, draws, record, seconds):
 
 
 @pytest.fixture
-def measure(tmp_path):
+def measure(tmp_path, monkeypatch):
     """From the names of samplers and further keys of the config to their rows of summary.csv and of curves.csv."""
     pb.fit([[1], [1]], [0, 1], "radial", draws=10)  # compiled here, once, for every child process
+    # The limits here are on the seconds that samplers report, so no fit is killed for the time that it really takes.
+    for job in ("jobs.curve_job", "measuring.clock"):
+        monkeypatch.setattr(f"probitbench.benchmark.{job}.PATIENCE", 1000)
     (tmp_path / "samplers.py").write_text(SAMPLERS)
 
     def tables(*names, **keys):
@@ -85,7 +90,7 @@ def measure(tmp_path):
 
 
 def test_on_real_data_radial_and_gibbs_have_a_time_and_direct_has_none(measure, monkeypatch):
-    monkeypatch.setattr(ladder, "_MOST_VALUES", 1_000_000)
+    monkeypatch.setattr(budgets, "_MOST_VALUES", 1_000_000)
     rows, curves = measure(*({"name": name} for name in ("radial", "gibbs", "direct", "laplace")), holdouts=2)
     for method in ("radial", "gibbs"):
         row = rows.loc[method]
@@ -119,6 +124,7 @@ def test_a_very_slow_sampler_gets_a_bound_and_a_biased_one_nothing(measure):
     assert biased["at_fault"] and biased[["time_to_target", "time_to_target_low", "ess_strict_per_second"]].isna().all()
 
 
+@pytest.mark.slow
 def test_precision_buys_replicates_where_the_target_is_crossed(measure):
     rows, curves = measure("slow", time_limit=100, precision=0.25, row_seconds=1000, replicates=2, target=100)
     assert rows.loc["slow", "time_to_target_high"] / rows.loc["slow", "time_to_target_low"] < 1.25**2
@@ -129,8 +135,9 @@ def test_precision_buys_replicates_where_the_target_is_crossed(measure):
 
 
 @pytest.mark.parametrize(("name", "stop"), [("declines", "declined"), ("hangs_when_long", "time_limit")])
-def test_a_budget_that_is_refused_or_killed_ends_the_ladder(measure, name, stop):
-    row = measure(name, time_limit=1)[0].loc[name]
+def test_a_budget_that_is_refused_or_killed_is_the_last(measure, tmp_path, name, stop):
+    with time_runs_out_at(tmp_path / "hanging"):
+        row = measure(name, time_limit=DEADLINE)[0].loc[name]
     assert row["stopped_by"] == stop and row["draws"] == 256 and not row["reached"] and row["projected"]
 
 
@@ -140,7 +147,9 @@ def test_a_failure_at_a_tiny_budget_and_a_users_approximation_are_not_blamed(mea
     assert rows.loc["gaussian", "stopped_by"] == "no_budget" and set(rows["status"]) == {"ok"}
 
 
-def test_the_clock_passes_through_the_methods_in_rounds_and_times_a_later_one_alone(measure, tmp_path):
+def test_the_clock_passes_through_the_methods_in_rounds_and_times_a_later_one_alone(measure, tmp_path, monkeypatch):
+    monkeypatch.setattr("probitbench.benchmark.measuring.clock._free_cores", lambda: 1)  # so warm-ups take turns
+
     def calls(*letters):
         (tmp_path / "calls.txt").write_text("")
         entries = [{"name": letter, "function": "samplers.py:logged", "letter": letter} for letter in letters]
@@ -148,28 +157,28 @@ def test_the_clock_passes_through_the_methods_in_rounds_and_times_a_later_one_al
         return rows, "".join(letter for letter, _ in groupby((tmp_path / "calls.txt").read_text()))
 
     before, order = calls("a", "b")
-    assert order in ("ab" * 7, "ab" * 6)  # the curves, the warm-ups in either order, and five rounds
+    assert order == "ab" * 7  # the curves, the warm-ups and five rounds
     after, order = calls("a", "b", "c")
     assert order == "c" and after["time_to_target"].iloc[:2].tolist() == before["time_to_target"].tolist()
     assert calls("a", "c")[1] == ""
 
 
 @pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs Linux and two cores")
-def test_the_clock_holds_a_fit_to_the_anchors_core_unless_it_times_itself(measure, tmp_path):
+def test_the_clock_holds_a_fit_to_the_workloads_core_unless_it_times_itself(measure, tmp_path):
     cores = sorted(os.sched_getaffinity(0))
     entries = [
         {"name": name, "function": "samplers.py:placed", "record": name, "seconds": seconds}
         for name, seconds in {"clocked": 0, "self_timed": 0.01}.items()
     ]
     measure(*entries, target=100, replicates=2)
-    fit, anchor = json.loads((tmp_path / "clocked").read_text())
-    assert fit == anchor and len(fit) == 1
+    fit, workload_time = json.loads((tmp_path / "clocked").read_text())
+    assert fit == workload_time and len(fit) == 1
     assert json.loads((tmp_path / "self_timed").read_text())[0] == cores == sorted(os.sched_getaffinity(0))
 
 
 def test_a_larger_budget_thins_a_chain_and_keeps_what_the_config_set():
     def budget(method, size, ess=0, **options):
-        return Ladder(built_in(method, **options), 1000, pb.load_problem("spector")).at(size, ess)
+        return BudgetSequence(built_in(method, **options), 1000, pb.load_problem("spector")).at(size, ess)
 
     assert budget("gibbs", 2000, draws=64) == {"draws": 2000}
     assert budget("gibbs", 81_920, draws=64) == {"draws": 8192, "thin": 10, "burn_in": 4096}
@@ -183,7 +192,7 @@ def test_a_larger_budget_thins_a_chain_and_keeps_what_the_config_set():
 def test_drift_is_the_spread_between_jobs_and_widens_the_wall_clocks_intervals():
     assert drift([[1.0, 1.0], [np.e], []]) == pytest.approx(np.sqrt(0.5)) and drift([[1.0, 9.0]]) == 0
     row = {"seconds": 2.0, "seconds_low": 2.0, "seconds_high": 2.0, "ess_per_second": 8.0, "mean_error": 0.1}
-    changed = rescaled(row, factor=2, doubt=0.1)
+    changed = rescaled(row, factor=2, log_se=0.1)
     assert (changed["seconds"], changed["ess_per_second"], changed["mean_error"]) == (4, 4, 0.1)
     assert changed["seconds_high"] == pytest.approx(4 * np.exp(Z * 0.1))
 

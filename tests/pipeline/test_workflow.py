@@ -6,13 +6,12 @@ import re
 import shutil
 import signal
 import subprocess
-import time
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import BIN, ROOT, SNAKEMAKE, alive, has_r_with_jsonlite, run, summary, untimed
+from commands import BIN, DEADLINE, ROOT, SNAKEMAKE, alive, has_r_with_jsonlite, run, summary, until, untimed
 
 import probitbench as pb
 
@@ -28,7 +27,9 @@ def nans(problem, rng, draws): return np.full((draws, problem.p), np.nan)
 def waits(problem, rng, draws):
     if os.path.exists("hold"):
         pathlib.Path("waiting").write_text(str(os.getpid()))
-        while not os.path.exists("go on"):
+        for _ in range(6000):
+            if os.path.exists("go on"):
+                break
             time.sleep(0.1)
         raise RuntimeError("from the orphan")
     return rng.normal(size=(draws, problem.p))
@@ -59,6 +60,17 @@ def planned(folder, **environment):
     return {output.removesuffix(" (update)") for output in outputs} - {"work/report.json"}
 
 
+def waiting_fit(folder, pipeline):
+    """Wait until the sampler `waits` is being held, and return the number of its process."""
+
+    def pid():
+        assert pipeline.poll() is None
+        return (folder / "waiting").exists() and (folder / "waiting").read_text()
+
+    return until(pid)
+
+
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_numbers_and_then_reruns_only_what_changed(tmp_path):
     whole, killed = project(tmp_path / "one core"), project(tmp_path / "two cores")
     run(*SNAKEMAKE, "--cores", 1, "results/summary.csv", cwd=whole)
@@ -66,13 +78,11 @@ def test_a_killed_run_resumes_to_the_same_numbers_and_then_reruns_only_what_chan
     (killed / "hold").touch()
     pipeline = subprocess.Popen(SNAKEMAKE, cwd=killed, start_new_session=True, stderr=subprocess.DEVNULL)
     try:
-        while not ((killed / "waiting").exists() and (pid := (killed / "waiting").read_text())):
-            assert pipeline.poll() is None
-            time.sleep(0.1)
+        pid = waiting_fit(killed, pipeline)
         assert "Another run is using this folder" in run(*SNAKEMAKE, cwd=killed, status=1).stderr
     finally:
         pipeline.kill()  # Snakemake alone, so that its job is left an orphan
-        pipeline.wait()
+        pipeline.wait(DEADLINE)
     stored = [json.loads(path.read_text()) for path in killed.glob("work/**/*.json")]
     assert stored and all("key" in each for each in stored)
     assert not (killed / "work/runs/mine/waits.json").exists() and not (killed / "results/summary.csv").exists()
@@ -105,10 +115,22 @@ SMALL = "target: 50\nreplicates: 2\nrow_seconds: 0.01\nholdouts: 0\nreference_ef
 SMALL += "scenarios: [{name: s, synthetic: {n: 30, p: 2}}]\n"
 
 
-def test_no_record_is_stale_or_lost(tmp_path):
-    folder = project(tmp_path / "run", SMALL % "gibbs, laplace")
-    done = run(*SNAKEMAKE, "--max-jobs-per-timespan", "1/1h", cwd=folder)  # it would stall if its limiter were on
+@pytest.fixture(scope="module")
+def small_run(tmp_path_factory):
+    """Return the folder of a finished run, and the finished process."""
+    folder = project(tmp_path_factory.mktemp("small") / "run", SMALL % "gibbs, laplace")
+    return folder, run(*SNAKEMAKE, "--max-jobs-per-timespan", "1/1h", cwd=folder)  # it would stall with its limiter on
+
+
+def test_snakemake_runs_from_a_config_to_a_report_and_says_little(small_run):
+    folder, done = small_run
     assert len((done.stdout + done.stderr).splitlines()) < 30 and done.stdout.count("Measured here: 2 rows") == 2
+    assert summary(folder).loc[("s", "gibbs"), "time_to_target"] > 0 and (folder / "results/report.html").exists()
+
+
+@pytest.mark.slow
+def test_no_record_is_stale_or_lost(small_run, tmp_path):
+    folder = shutil.copytree(small_run[0], tmp_path / "run")
     shutil.rmtree(folder / ".snakemake")
     assert planned(folder) == set()
     everything = {
@@ -135,6 +157,7 @@ def test_no_record_is_stale_or_lost(tmp_path):
     assert len(summary(folder)) == 1 and (folder / "figures/curves.pdf").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_with_one_line_and_keeps_the_results(tmp_path):
     folder = project(tmp_path / "run")
     (folder / "results").mkdir()
@@ -143,15 +166,14 @@ def test_ctrl_c_ends_with_one_line_and_keeps_the_results(tmp_path):
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a test that runs in the background ignores it
     pipeline = subprocess.Popen(SNAKEMAKE, cwd=folder, start_new_session=True, preexec_fn=restore, **streams)
-    while not ((folder / "waiting").exists() and (pid := (folder / "waiting").read_text())):
-        assert pipeline.poll() is None
-        time.sleep(0.1)
+    pid = waiting_fit(folder, pipeline)
     os.killpg(pipeline.pid, signal.SIGINT)
-    said = pipeline.communicate(timeout=60)[1]
+    said = pipeline.communicate(timeout=DEADLINE)[1]
     assert pipeline.returncode and said.splitlines()[-1].strip().startswith("Stopped.") and "Traceback" not in said
     assert "rror" not in said and not alive(pid) and (folder / "results/report.html").read_text() == "the old one"
 
 
+@pytest.mark.slow
 def test_the_workflow_passes_snakemakes_lint_and_gives_a_cluster_the_time_that_the_config_needs(tmp_path):
     folder = project(tmp_path / "run", "time_limit: 3000\n" + SMALL % "gibbs")
     assert "good condition" in run(*SNAKEMAKE, "--lint", cwd=folder).stderr
@@ -160,17 +182,19 @@ def test_the_workflow_passes_snakemakes_lint_and_gives_a_cluster_the_time_that_t
     assert int(re.search(r"runtime=(\d+)", jobs["run_method"])[1]) > 20 * 3000 / 60 and "threads: 2" in jobs["clock"]
 
 
+@pytest.mark.slow
 def test_a_fault_costs_only_its_own_row(tmp_path):
     faults = "".join(
-        f"  - {{name: {name}, function: 'my samplers.py:{name}'}}\n" for name in ("raises", "hangs", "crashes", "nans")
+        f"  - {{name: {name}, function: 'my samplers.py:{name}'}}\n" for name in ("raises", "crashes", "nans")
     )
     scenarios = """
 scenarios:
   - {name: s, synthetic: {n: 30, p: 2}}
+  - {name: stuck, problem: spector, time_limit: 2, methods: [{name: hangs, function: 'my samplers.py:hangs'}]}
   - {name: separated, synthetic: {n: 6, p: 4, signal: 50}, methods: [laplace]}
 """
     config = (
-        "replicates: 2\ntime_limit: 2\nreference_effort: 0.02\nmethods:\n  - laplace\n  - tilting\n  - mcmcpack\n"
+        "replicates: 2\ntime_limit: 280\nreference_effort: 0.02\nmethods:\n  - laplace\n  - tilting\n  - mcmcpack\n"
         + faults
         + scenarios
     )
@@ -185,20 +209,21 @@ scenarios:
         ("s", "tilting"): ("skipped", "needs a Gaussian prior"),
         ("s", "mcmcpack"): ("skipped", "apt-get install r-cran-mcmcpack"),
         ("s", "raises"): ("failed", "RuntimeError: =bad <news>"),
-        ("s", "hangs"): ("timeout", "time_limit of 2 s"),
         ("s", "crashes"): ("failed", "signal 6"),
         ("s", "nans"): ("failed", "NaN"),
+        ("stuck", "hangs"): ("timeout", "time_limit of 2 s"),
         ("separated", "laplace"): ("skipped", "separated"),
     }
     assert list(rows.index) == list(expected)
     for key, (status, reason) in expected.items():
         assert rows.loc[key, "status"] == status and reason in rows.loc[key, "reason"]
-    assert "raises failed on s: RuntimeError: =bad <news>" in said and "hangs timed out on s" in said
+    assert "raises failed on s: RuntimeError: =bad <news>" in said and "hangs timed out on stuck" in said
     assert said.count("Skipped, since their programs are not installed: 1 row of mcmcpack") == 2
     assert said.rstrip().endswith(str(folder / "results/report.html"))
     assert "=bad &lt;news&gt;" in (folder / "results/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_bad_config_stops_before_any_job(tmp_path):
     folder = project(tmp_path / "bad", CONFIG.replace("y ~ x", "y ~ xx"))
     done = run(*SNAKEMAKE, cwd=folder, status=2)
@@ -212,6 +237,7 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
 R_SAMPLER = "command: Rscript gibbs.R"
 PYTHON_SAMPLER = "function: 'metropolis.py:sample'"
 ON_THE_LIBRARY = """
+time_limit: 280
 target: 30
 row_seconds: 0.01
 replicates: 2
@@ -221,6 +247,7 @@ scenarios:
 """ + "".join(f"  - {{name: {name}, problem: {name}}}\n" for name in ("spector", "vaso", "nodal", "pima", "orings"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_install_outside_the_checkout(tmp_path, origin):
     source, site, folder = tmp_path / "source", tmp_path / "read only site", tmp_path / "my study"
@@ -247,6 +274,7 @@ def test_an_install_outside_the_checkout(tmp_path, origin):
             (folder / "config.yaml").write_text(ON_THE_LIBRARY % (R_SAMPLER if with_r else PYTHON_SAMPLER))
         else:  # the starter as shipped, on its first problem alone
             starter = (folder / "config.yaml").read_text()
+            starter = re.sub(r"(?m)^time_limit: .*", f"time_limit: {DEADLINE}", starter)  # so that no clock decides
             (folder / "config.yaml").write_text(re.sub(r".*problem: (?!spector).*\n", "", starter))
         said = run(BIN / "snakemake", cwd=folder, PYTHONPATH=str(site)).stdout
     finally:

@@ -9,7 +9,7 @@ from commands import run_jobs
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.storage import read_table
 
 RELEASE = Path(__file__).with_name("d26156c")
@@ -19,9 +19,9 @@ RELEASE = Path(__file__).with_name("d26156c")
 def test_its_configs_are_read_with_their_fixed_budgets(name, scenarios):
     resolved = resolve_config(RELEASE / f"{name}.yaml")
     spector = resolved.cases["spector"]
-    assert len(resolved.cases) == scenarios and spector.aim.target is None
+    assert len(resolved.cases) == scenarios and spector.settings.target is None
     draws = resolved.config.draws
-    assert spector.contestants["direct"].options == {"draws": draws, "proposals": 10 * draws}
+    assert spector.methods["direct"].options == {"draws": draws, "proposals": 10 * draws}
 
 
 def test_its_starter_runs_with_its_sampler_and_writes_every_column_in_its_place(tmp_path):

@@ -10,14 +10,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import run_jobs
+from commands import DEADLINE, blank_figures, run_jobs
 from fabricated_results import macro_definitions
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
 from probitbench.benchmark.jobs.plan import make_plan
+from probitbench.benchmark.measuring import budgets
 from probitbench.benchmark.records.store import State, state_of
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.cli import main
 from probitbench.report.contents import contents_of
 from probitbench.report.loading import load_results
@@ -55,12 +56,14 @@ def test_its_results_open_and_give_the_same_ranking_and_macros():
     assert macro_definitions((RESULTS / "macros.tex").read_text()) <= macro_definitions(now)
 
 
-def test_its_config_runs_over_its_work_files_and_writes_every_column_and_macro(tmp_path):
+def test_its_config_runs_over_its_work_files_and_writes_every_column_and_macro(tmp_path, monkeypatch):
     shutil.copy(RELEASE / "quick.yaml", tmp_path / "config.yaml")
     shutil.copytree(RELEASE / "work", tmp_path / "work")
     assert state_of(tmp_path / "work/runs/spector/gibbs.json") is State.OLDER
     spector = [{"name": "spector", "problem": "spector"}]
-    rows = run_jobs(tmp_path, report=True, scenarios=spector, studies={}, row_seconds=0.01, time_limit=0.2)
+    monkeypatch.setattr(budgets, "_MOST_VALUES", 1_000_000)  # so that storage stops `direct`, and not a clock
+    with blank_figures():
+        rows = run_jobs(tmp_path, report=True, scenarios=spector, studies={}, row_seconds=0.01, time_limit=DEADLINE)
     assert rows.loc["spector"].loc[["gibbs", "auto", "importance"], "reached"].all()
     for table in ("summary", "scenarios", "methods", "marginals", "holdouts", "ranking", "verdicts"):
         released = list(read_table(RESULTS / f"{table}.csv"))

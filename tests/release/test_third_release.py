@@ -3,6 +3,8 @@
 That release made the results, the baseline and the files in work/ from small.yaml. files.txt lists all that it wrote.
 """
 
+import gzip
+import json
 import shutil
 from pathlib import Path
 
@@ -13,8 +15,10 @@ from fabricated_results import macro_definitions
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
-from probitbench.benchmark.records import published
-from probitbench.benchmark.records.store import State, state_of
+from probitbench.benchmark.jobs.clock_job import ScenarioTimes
+from probitbench.benchmark.measuring.curve import Curve
+from probitbench.benchmark.records import legacy, published
+from probitbench.benchmark.records.store import State, plain, read_record, state_of
 from probitbench.cli import main
 from probitbench.storage import read_table
 
@@ -66,6 +70,34 @@ def test_its_baseline_opens_whole(monkeypatch):
     baseline = published.load()
     assert (len(baseline.rows), len(baseline.scenarios), len(baseline.studies)) == (8, 2, 4)
     pd.testing.assert_frame_equal(pb.results().summary, read_table(RESULTS / "summary.csv"))
+
+
+def test_its_work_files_open_whole_under_todays_names():
+    def stored(name):
+        return json.loads((RELEASE / name).read_text())["record"]
+
+    old = stored("work/runs/spector/gibbs.json")
+    curve = read_record(RELEASE / "work/runs/spector/gibbs.json", Curve).record
+    assert [each.size for each in curve.results] == [each["size"] for each in old["rungs"]] != []
+    assert curve.workload_times == old["anchors"] != []
+    old = stored("work/clocks/spector.json")["gibbs"]
+    times = read_record(RELEASE / "work/clocks/spector.json", ScenarioTimes).record["gibbs"]
+    assert (times.session, times.timing.workload_time) == (old["sitting"], old["timing"]["anchor"])
+
+
+@pytest.mark.parametrize("folder", [RELEASE / "baseline", published.folder()], ids=["released", "shipped"])
+def test_no_value_of_a_baseline_is_lost_on_reading(folder, monkeypatch):
+    def values(data):
+        inner = data.values() if isinstance(data, dict) else data
+        return [each for part in inner for each in values(part)] if isinstance(data, dict | list) else [data]
+
+    monkeypatch.setenv(published.VARIABLE, str(folder))
+    stored = json.loads(gzip.decompress((folder / "records.json.gz").read_bytes()))["record"]
+    assert pd.Series(values(plain(published.Baseline, published.load()))).equals(pd.Series(values(stored)))
+
+
+def test_a_users_method_that_bears_the_name_of_a_renamed_field_keeps_it():
+    assert legacy.upgraded({"anchor": {"sitting": 1}}, 3) == {"anchor": {"session": 1}}
 
 
 def test_its_config_runs_over_its_work_files_and_writes_every_column(tmp_path):

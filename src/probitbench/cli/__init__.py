@@ -1,4 +1,4 @@
-"""The `probitbench` command. Each subcommand has a file, with its `add_arguments` and its `run`."""
+"""This is the `probitbench` command. Each subcommand has a file, with its `add_arguments` and its `run`."""
 
 import argparse
 import gc
@@ -28,7 +28,7 @@ _COMMANDS = {
 
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
-    """Only the command that is asked for gets its arguments, so that no other is imported."""
+    """Build the parser. Only the subcommand that is asked for gets its arguments, so that no other is imported."""
     parser = argparse.ArgumentParser(prog="probitbench", description="Bayesian probit regression and its benchmark.")
     parser.add_argument("--version", action="version", version=f"probitbench {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

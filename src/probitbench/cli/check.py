@@ -1,11 +1,11 @@
-"""`probitbench check`: exits with 1 when a rerun differs from the earlier results."""
+"""`probitbench check` compares a rerun with earlier results, and exits with 1 if they differ."""
 
 import argparse
 import subprocess
 import tempfile
 from pathlib import Path
 
-from probitbench.benchmark.tables.compare import compare
+from probitbench.benchmark.tables.differences import compare
 from probitbench.errors import InputError
 
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _committed(revision: str, folder: Path) -> Path:
-    """The tables in ./results at this revision, copied into `folder`."""
+    """Copy the tables that ./results held at this revision into `folder`, and return the folder."""
 
     def git(*words: str) -> bytes:
         return subprocess.run(["git", *words], capture_output=True, check=True).stdout

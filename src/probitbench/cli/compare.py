@@ -1,4 +1,4 @@
-"""`probitbench compare`: write a config that sets a user's sampler beside the published ones, and run the pipeline."""
+"""`probitbench compare` writes a config that sets a user's sampler beside the published ones, and runs it."""
 
 import argparse
 import os
@@ -63,15 +63,15 @@ def run(arguments: argparse.Namespace) -> int:
         if (folder / name).exists():
             print(f"{what}: {(folder / name).resolve()}")
     summary = read_table(folder / paths.RESULTS / "summary.csv")
-    own = summary[summary["method"] == config["methods"][0]["name"]]
-    if own["seconds"].isna().all():
-        print(f"probitbench: your sampler gave no result. {own['reason'].iloc[0]}", file=sys.stderr)
+    yours = summary[summary["method"] == config["methods"][0]["name"]]
+    if yours["seconds"].isna().all():
+        print(f"probitbench: your sampler gave no result. {yours['reason'].iloc[0]}", file=sys.stderr)
         return 1
     return 0
 
 
 def _check_folder(folder: Path) -> None:
-    """The folder may hold an earlier comparison, but nothing else that this one would replace."""
+    """Refuse a folder that holds anything that this comparison would replace, other than an earlier comparison."""
     if (folder / "config.yaml").is_file():
         header, _, text = (folder / "config.yaml").read_text("utf-8", errors="replace").partition("\n")
         if header + "\n" != _HEADER.format(digest=digest(text)):
@@ -94,8 +94,8 @@ def _config(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
     config |= {"published": "always", "holdouts": 0}
     scenarios: list[dict[str, Any]] = [{"name": name, "problem": name} for name in problems]
     with tempfile.TemporaryDirectory() as scratch:
-        own = _own_entry(arguments, Path(scratch).resolve())
-        covered = _covered(config | {"methods": [own, *rivals.values()], "scenarios": scenarios}, Path(scratch))
+        entry = _user_entry(arguments, Path(scratch).resolve())
+        covered = _covered(config | {"methods": [entry, *rivals.values()], "scenarios": scenarios}, Path(scratch))
     for scenario in scenarios:
         names = covered[scenario["name"]]
         if not names:
@@ -103,12 +103,12 @@ def _config(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
                 f"The published run does not cover {scenario['name']}, so {', '.join(_RIVALS)} run beside yours there."
             )
         if names != list(rivals):
-            scenario["methods"] = [own["name"], *(names or _RIVALS)]
-    return config | {"methods": [_own_entry(arguments, folder), *rivals.values()], "scenarios": scenarios}
+            scenario["methods"] = [entry["name"], *(names or _RIVALS)]
+    return config | {"methods": [_user_entry(arguments, folder), *rivals.values()], "scenarios": scenarios}
 
 
 def _published_entries() -> dict[str, Any]:
-    """The built-in methods in the published run's config, by name, as it lists them."""
+    """Return the entries of the built-in methods in the published run's config, by name."""
     published.load()
     listed = read_json(published.folder() / paths.RESULTS / "provenance.json")["config"].get("methods", _RIVALS)
     entries = {each if isinstance(each, str) else each["name"]: each for each in listed}
@@ -117,8 +117,8 @@ def _published_entries() -> dict[str, Any]:
     }
 
 
-def _own_entry(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
-    """The user's entry under `methods:`. They gave its paths from here, and a config's are from its own folder."""
+def _user_entry(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
+    """Return the user's entry under `methods:`, with its paths made relative to the config's folder."""
     if arguments.function is not None:
         file, _, function = arguments.function.rpartition(":")
         if not (file.endswith(".py") and Path(file).is_file()):
@@ -135,7 +135,7 @@ def _own_entry(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:
 
 
 def _covered(config: dict[str, Any], scratch: Path) -> dict[str, list[str]]:
-    """The methods with a published record on each scenario. This also checks the config, before anything is written."""
+    """Return the methods with a published record on each scenario. This also checks the config before it is written."""
     (scratch / "config.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
     try:
         resolved = resolve_config(scratch.resolve() / "config.yaml")
@@ -143,6 +143,6 @@ def _covered(config: dict[str, Any], scratch: Path) -> dict[str, list[str]]:
         raise InputError(re.sub(r"^config\.yaml, line \d+, (methods\[0\]: )?", "", str(error))) from None
     reuse = Reuse(resolved)
     return {
-        name: [method for method, contestant in case.contestants.items() if reuse.takes_row(case, contestant)]
+        name: [method.name for method in case.methods.values() if reuse.takes_row(case, method)]
         for name, case in resolved.cases.items()
     }

@@ -1,4 +1,4 @@
-"""`probitbench init DIR`."""
+"""`probitbench init DIR` writes a config and example samplers, with which `snakemake` runs a small benchmark."""
 
 import argparse
 import shlex
@@ -28,13 +28,13 @@ rule everything:
 
 
 def shipped(name: str) -> str:
-    """The path of a file that a wheel holds under shipped/, and a checkout at its top."""
+    """Return the path of a file that a wheel holds under shipped/, and a checkout at its top."""
     folder = _PACKAGE / "shipped"
     return str((folder if folder.is_dir() else _PACKAGE.parents[1]) / name)
 
 
 def project_files() -> dict[str, str]:
-    """The text of each file, by its name, with which `snakemake` runs in a folder that has a config."""
+    """Return the text of each file, by its name, that `snakemake` needs in a folder besides the config."""
     return {"Snakefile": _SNAKEFILE} | {name: Path(shipped(name)).read_text() for name in _PROFILES}
 
 

@@ -1,4 +1,4 @@
-"""`probitbench publish`: make the finished run in the working folder the baseline."""
+"""`probitbench publish` makes the finished run in the working folder the baseline."""
 
 import argparse
 from pathlib import Path

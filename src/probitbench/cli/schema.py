@@ -1,4 +1,4 @@
-"""`probitbench schema`."""
+"""`probitbench schema` prints the JSON schema of the config."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ from probitbench.benchmark.config.schema import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none."""
+    """Add nothing, since this command takes no arguments."""
 
 
 def run(_: argparse.Namespace) -> int:

@@ -1,1 +1,1 @@
-"""The config file: its schema, its reading, and its checks."""
+"""This package defines the config file's schema, reads the file and checks it."""

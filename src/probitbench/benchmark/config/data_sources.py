@@ -1,4 +1,4 @@
-"""Where a scenario's data come from."""
+"""These classes say where a scenario's data come from."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +11,7 @@ from probitbench.formula.loading import load, load_packaged
 
 @dataclass(frozen=True)
 class Tabular:
-    """A formula on a packaged `dataset` or on a `file`."""
+    """This is a formula applied to a packaged `dataset` or to a `file`."""
 
     formula: str
     dataset: str | None = None

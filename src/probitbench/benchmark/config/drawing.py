@@ -1,7 +1,7 @@
-"""`drawn:`, real problems that nobody chose: a packaged data set's first binary column against all its others.
+"""Draw real problems that nobody chose, for `drawn:`. Each is a data set's first binary column against the others.
 
 The data sets are split once and for all, by their names, into two pools. Samplers are tuned on one, so a set that is
-drawn from the other is unseen, whatever its seed. docs/scenarios.md states the rule.
+drawn from the other is held out, whatever its seed. docs/scenarios.md states the rule.
 """
 
 import zlib
@@ -39,7 +39,7 @@ class DrawnProblem:
 
 
 def draw_problems(seed: int, count: int, pool: Pool) -> list[DrawnProblem]:
-    """The same seed gives the same problems, and a larger `count` adds to them."""
+    """Return `count` problems. The same seed gives the same problems, and a larger `count` adds to them."""
     problems = list(islice(_problems(seed, pool), count))
     if len(problems) < count:
         raise InputError(f"The pool {pool} holds only {len(problems)} problems. Lower count.")
@@ -85,7 +85,7 @@ def _pool_of(name: str) -> Pool:
 
 
 def _formula(cells: pd.DataFrame) -> str | None:
-    """None if there is no binary column, or nothing to explain it by."""
+    """Return a formula for the table, or None if it has no binary column or no covariate."""
     cells = cells.loc[:, cells.isna().mean() < _MOST_MISSING].dropna()
     levels = cells.nunique()
     response = next((name for name in cells if levels[name] == 2), None)

@@ -1,4 +1,4 @@
-"""The kinds of value that a config holds."""
+"""These are the types of the values that a config holds, with their limits."""
 
 import re
 from typing import Annotated, Any, TypeVar
@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Section(BaseModel):
-    """A mapping that refuses unknown keys, and offers the nearest known one."""
+    """A section is a mapping in the config. It refuses an unknown key, and suggests the nearest known one."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False, validate_default=True

@@ -1,4 +1,4 @@
-"""From a config file to the scenarios that it stands for, with everything checked that can be before a job starts."""
+"""Expand a config file into its scenarios, and check everything that can be checked before a job starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -10,12 +10,12 @@ from pydantic import ValidationError
 from probitbench import limits
 from probitbench.benchmark.config.data_sources import DataSource, FromLibrary, Tabular
 from probitbench.benchmark.config.drawing import draw_problems
-from probitbench.benchmark.config.methods import PROPOSALS_A_DRAW, check_entries, contestant_of, label_of
+from probitbench.benchmark.config.method_entries import PROPOSALS_A_DRAW, check_entries, configured_method, label_of
 from probitbench.benchmark.config.schema import FILE_KEYS, FORMULA_KEYS, Config, MethodEntry, Prior, Scenario
 from probitbench.benchmark.config.yaml_file import Place, YamlFile, read_source
-from probitbench.benchmark.measuring.contestant import Contestant
-from probitbench.benchmark.measuring.ladder import FIRST_SIZE
-from probitbench.benchmark.measuring.tracing import Aim
+from probitbench.benchmark.measuring.budgets import FIRST_SIZE
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
+from probitbench.benchmark.measuring.tracing import RunSettings
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.records.datasets import PriorSpec
 from probitbench.benchmark.records.references import ScenarioFiles
@@ -31,23 +31,23 @@ from probitbench.model.problem import check_size
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """One scenario after sweeps are expanded and defaults filled in."""
+    """A case is one scenario, after sweeps have been expanded and defaults filled in."""
 
     name: str
     label: str
-    unseen: bool  # drawn from the problems that played no part in tuning
+    held_out: bool  # drawn from the problems that played no part in tuning
     source: DataSource
     prior: PriorSpec
-    contestants: dict[str, Contestant]
-    labels: dict[str, str]  # of the contestants
-    aim: Aim
+    methods: dict[str, ConfiguredMethod]
+    labels: dict[str, str]  # of the methods
+    settings: RunSettings
     holdouts: int
     reference_effort: float
 
 
 @dataclass(frozen=True)
 class Resolved:
-    """A checked config. It is also the `Context` of the studies."""
+    """This is a checked config with its expanded scenarios. It also serves as the `Context` of the studies."""
 
     source: YamlFile
     config: Config
@@ -62,27 +62,27 @@ class Resolved:
         return self.config.time_limit
 
     def entry(self, name: str) -> MethodEntry:
-        """Of `methods:`, or else of the built-in method."""
+        """Return the entry of this name under `methods:`, or else a plain entry for the built-in method."""
         return next((entry for entry in self.config.methods if entry.name == name), MethodEntry(name=name))
 
-    def methods(self, listed: Sequence[str], with_own: bool) -> list[str]:
-        own = [entry.name for entry in self.config.methods if entry.built_in is None and self._stands_alone(entry)]
-        return list(dict.fromkeys([*listed, *(own if with_own else ())]))
+    def method_names(self, listed: Sequence[str], with_users: bool) -> list[str]:
+        users = [entry.name for entry in self.config.methods if entry.built_in is None and self._stands_alone(entry)]
+        return list(dict.fromkeys([*listed, *(users if with_users else ())]))
 
     def _stands_alone(self, entry: MethodEntry) -> bool:
-        """Not so if it needs an option that only scenarios give."""
+        """Return whether the entry can run without options that only a scenario gives."""
         try:
-            contestant_of(self.source, entry, 1, {})
+            configured_method(self.source, entry, 1, {})
         except InputError:
             return False
         return True
 
-    def contestant(self, name: str, draws: int) -> Contestant:
+    def method(self, name: str, draws: int) -> ConfiguredMethod:
         entry = self.entry(name)
         budget = {"draws": draws}
         if entry.built_in and registry.lookup(entry.built_in).takes(PROPOSALS):
             budget["proposals"] = min(limits.DRAWS, PROPOSALS_A_DRAW * draws)
-        return contestant_of(self.source, entry, draws, budget)
+        return configured_method(self.source, entry, draws, budget)
 
     def files(self, scenario: str) -> ScenarioFiles:
         case = self.cases[scenario]
@@ -94,7 +94,7 @@ class Resolved:
 
 @dataclass(frozen=True)
 class _Variant:
-    """One data set of a scenario. A sweep has several, told apart by what they add to the name and the label."""
+    """This is one data set of a scenario. A sweep has several, which differ in the ends of their names and labels."""
 
     source: DataSource
     p: int
@@ -143,35 +143,35 @@ def _expand(source: YamlFile, config: Config, scenario: Scenario, place: Place) 
         return getattr(scenario if getattr(scenario, key) is not None else config, key)
 
     entries = _entries(source, config, scenario, place)
-    contestants = {}
+    methods = {}
     for entry in entries:
         with source.at(*place, "options", entry.name):
             overrides = scenario.options.get(entry.name, {})
-            contestants[entry.name] = _contestant(source, entry, overrides, setting("draws"), setting("target"))
+            methods[entry.name] = _method(source, entry, overrides, setting("draws"), setting("target"))
     for variant in _variants(source, scenario, place):
         prior = _prior(scenario.prior or variant.prior)
         with source.at(*place, "prior"):
             if isinstance(prior, dict):
                 Gaussian(**prior).check(variant.p)
         with source.at(*place):
-            for contestant in contestants.values():
-                check_storage(contestant.options.get("draws", 0), variant.p)
+            for method in methods.values():
+                check_storage(method.options.get("draws", 0), variant.p)
         yield Case(
             name=scenario.name + variant.name_suffix,
             label=(scenario.label or variant.label or scenario.name) + variant.label_suffix,
-            unseen=scenario.drawn is not None and scenario.drawn.pool == "unseen",
+            held_out=scenario.drawn is not None and scenario.drawn.pool == "unseen",
             source=variant.source,
             prior=prior,
-            contestants=contestants,
+            methods=methods,
             labels={entry.name: label_of(entry) for entry in entries},
-            aim=Aim(**{each.name: setting(each.name) for each in fields(Aim)}),
+            settings=RunSettings(**{each.name: setting(each.name) for each in fields(RunSettings)}),
             holdouts=setting("holdouts"),
             reference_effort=setting("reference_effort"),
         )
 
 
 def _entries(source: YamlFile, config: Config, scenario: Scenario, place: Place) -> list[MethodEntry]:
-    """In a scenario's own list, a bare name keeps what the top-level list says of it."""
+    """Return a scenario's method entries. A bare name in its own list keeps the options of the top-level list."""
     shared = {entry.name: entry for entry in config.methods}
     entries = [
         shared.get(entry.name, entry) if entry.model_fields_set == {"name"} else entry
@@ -187,14 +187,14 @@ def _entries(source: YamlFile, config: Config, scenario: Scenario, place: Place)
     return entries
 
 
-def _contestant(
+def _method(
     source: YamlFile, entry: MethodEntry, overrides: Mapping[str, Any], draws: int, target: int | None
-) -> Contestant:
-    """With a target, its budget is only where the ladder starts."""
-    fixed = contestant_of(source, entry, draws, overrides)
+) -> ConfiguredMethod:
+    """Return a scenario's method. In a run with a target, its budget is only the first of a growing sequence."""
+    fixed = configured_method(source, entry, draws, overrides)
     if target is None or fixed.is_approximation:
         return fixed
-    return contestant_of(source, entry, FIRST_SIZE, overrides, proposals_a_draw=1)
+    return configured_method(source, entry, FIRST_SIZE, overrides, proposals_a_draw=1)
 
 
 def _prior(given: Prior | str | None) -> PriorSpec:
@@ -248,6 +248,6 @@ def _check_studies(source: YamlFile, config: Config, cases: Mapping[str, Case]) 
 
 
 def _largest(section: Mapping[str, Any], key: str) -> int:
-    """Of a study's values of n, or of p."""
+    """Return the largest n, or the largest p, that a study uses."""
     swept = section.get(key, [])
     return int(max([section.get(f"base_{key}", 1), *(swept if isinstance(swept, list) else [swept])]))

@@ -1,4 +1,4 @@
-"""The config's keys, types and defaults. docs/config.md describes each."""
+"""These classes define the config's keys, types and defaults. docs/config.md describes each."""
 
 from itertools import product
 from math import prod
@@ -19,14 +19,14 @@ FORMULA_KEYS = ("standardise", "success", "weights", "keep_labels", "missing")
 
 
 class MethodEntry(Section):
-    """Other keys are the method's options."""
+    """This is one entry under `methods:`. Any key that is not listed here is an option of the method."""
 
     model_config = ConfigDict(extra="allow")
 
     name: Name
     method: str | None = None  # to run a built-in method under another name
     function: str | None = None
-    # These four are checked in methods.py, since a function may have an option of the same name and any type.
+    # These four are checked in method_entries.py, since a function may have an option of the same name and any type.
     command: Annotated[
         Any, Field(description="A program with its arguments: a string, a list of words, or {run: ..., in: FOLDER}")
     ] = None
@@ -78,7 +78,7 @@ class Synthetic(Section):
         return self
 
     def designs(self) -> list[tuple[dict[str, Any], list[str]]]:
-        """Each combination, with the keys that are swept."""
+        """Return each combination of the listed values, together with the keys that have more than one value."""
         lists = self.model_dump()
         swept = [key for key, values in lists.items() if len(values) > 1]
         return [(dict(zip(lists, values, strict=True)), swept) for values in product(*lists.values())]
@@ -126,7 +126,7 @@ class Scenario(Section):
     @field_validator("prior", mode="wrap")
     @classmethod
     def _named_or_gaussian(cls, given: Any, _: Any) -> Any:
-        """One plain message, where a union would give one for each of its members."""
+        """Check a prior by hand, to give one plain message where a union would give one for each member."""
         if isinstance(given, str) and given not in ("flat", "weak"):
             raise ValueError(f"A prior is flat, weak, or keys such as {{sd: 2.5}}, not {given!r}.")
         return given if given is None or isinstance(given, str) else Prior.model_validate(given)

@@ -19,7 +19,7 @@ _MOST_VALUES = 2_000_000  # once each alias is written out
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, and nesting or aliases that would exhaust the stack or the memory."""
+    """This loader refuses a repeated key, and nesting or aliases that would exhaust the stack or the memory."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -108,14 +108,14 @@ class YamlFile:
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
-        """A block whose InputErrors are told with this place in the config."""
+        """Add this place in the config, with its line number, to any InputError that the block raises."""
         try:
             yield
         except InputError as error:
             raise self.error(place, str(error)) from None
 
     def resolve(self, name: str) -> Path:
-        """A path in a config is relative to the config."""
+        """Return the path that a name in the config stands for. Names are relative to the config's folder."""
         return self.path.parent / Path(name).expanduser()
 
 

@@ -1,4 +1,4 @@
-"""Compute a problem's divergence D, from one default fit and the reference's evidence."""
+"""Compute a problem's divergence D, from one default fit and the reference's marginal likelihood."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +34,7 @@ class DivergenceJob:
 
 
 def divergence_columns(problem: Problem, reference: Reference) -> dict[str, Any]:
-    """D, its standard error, and whose evidence it rests on: the reference's, or else expectation propagation's.
+    """Return D, its standard error, and the source of its marginal likelihood: the reference, or else EP.
 
     All are empty where the paper's sampler does not apply, or where a fit that they need warns.
     """

@@ -1,10 +1,10 @@
-"""A job as one JSON string, which the plan writes and the job's process reads."""
+"""Encode a job as one JSON string, which the plan writes and the job's process reads."""
 
 import importlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, get_type_hints
+from typing import Any, NamedTuple, Protocol, get_type_hints
 
 from probitbench.benchmark.records.datasets import StoredProblem, save_dataset
 from probitbench.benchmark.records.store import plain, typed, write_record
@@ -12,7 +12,7 @@ from probitbench.benchmark.records.store import plain, typed, write_record
 
 class Job(Protocol):
     def run(self) -> Any:
-        """The record to store. If it has `files`, the job also wrote those, and runs again if they change."""
+        """Return the record to store. If it has `files`, the job also wrote those, and runs again if they change."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,18 @@ class Spec:
             write_record(self.output, self.key, plain(kind, record), [*self.inputs, *getattr(record, "files", ())])
 
 
-def encode(module: str, job: str, fields: dict[str, Any], output: str, key: str, inputs: Sequence[str]) -> str:
-    content = {"module": module, "job": job, "fields": fields, "output": output, "key": key, "inputs": list(inputs)}
-    return json.dumps(content, default=str)
+class JobCall(NamedTuple):
+    """This names a job's class and holds its fields as plain data, so that planning need not import the class."""
+
+    module: str
+    name: str
+    fields: dict[str, Any]
+
+
+def encode(call: JobCall, output: str, key: str, inputs: Sequence[str]) -> str:
+    return json.dumps([call, output, key, list(inputs)], default=str)
 
 
 def decode(text: str) -> Spec:
-    content = json.loads(text)
-    kind = getattr(importlib.import_module(content["module"]), content["job"])
-    return Spec(typed(kind, content["fields"]), content["output"], content["key"], content["inputs"])
+    (module, name, fields), output, key, inputs = json.loads(text)
+    return Spec(typed(getattr(importlib.import_module(module), name), fields), output, key, inputs)

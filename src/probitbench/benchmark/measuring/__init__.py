@@ -1,1 +1,1 @@
-"""A contestant, its isolation, its curve and the clock. Nothing here knows of configs, files or Snakemake."""
+"""This package fits, scores and times one method at a time. It knows nothing of configs, stored files or Snakemake."""

@@ -1,4 +1,4 @@
-"""A curve: what a method achieves on one problem at a ladder of budgets. Every number of a row is read from it."""
+"""A curve is what a method achieves on one problem at a sequence of budgets. All of its results are read from it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.fitter import Budget, Replicate
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
 from probitbench.scoring import status
@@ -19,7 +19,7 @@ _LEAST_FOR_A_MEDIAN = 3
 
 
 class Stop(StrEnum):
-    """Why a ladder went no higher."""
+    """This says why a curve has no larger budget."""
 
     TARGET = "target"
     TIME_LIMIT = "time_limit"
@@ -30,8 +30,8 @@ class Stop(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rung:
-    """The replicates at one budget."""
+class BudgetResult:
+    """This summarises the replicate fits of one method at one budget."""
 
     size: int | None  # draws, steps of a chain, or proposals; None for an approximation
     budget: Budget
@@ -42,7 +42,7 @@ class Rung:
     unmixed: bool  # a Markov chain whose own diagnostics warned
     biased: bool  # the replicates share an error, however small
     mean_over_median: float  # of the replicates' squared errors, which is large if their tail is heavy
-    masses: list[float]  # the first replicate's marginal of the shown coefficient
+    masses: list[float]  # the first replicate's marginal of the plotted coefficient
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,26 +54,28 @@ class Curve:
     reason: str = ""  # of that status; with OK, what cut the untimed fits short
     installed: bool = True
     unfinished: int = 0  # how many fits of that budget had finished
-    rungs: list[Rung] = field(default_factory=list)  # smallest first
+    results: list[BudgetResult] = field(default_factory=list)  # smallest first
     stopped_by: Stop | None = None  # None at fixed budgets
-    grid: tuple[float, float] | None = None  # the centre and scale of the bins of the rungs' masses
-    anchors: list[float] = field(default_factory=list)  # wall seconds of the anchor, between the fits
+    grid: tuple[float, float] | None = None  # the centre and scale of the bins of the budgets' masses
+    workload_times: list[float] = field(
+        default_factory=list
+    )  # wall seconds of the calibration workload, between the fits
     notes: str = ""  # what was assumed in reading a user's draws
     extras: list[Row] = field(default_factory=list)  # from untimed fits: held-out scores, or memory
 
 
-def empty_curve(contestant: Contestant, status: Status = Status.OK, reason: str = "") -> Curve:
+def empty_curve(method: ConfiguredMethod, status: Status = Status.OK, reason: str = "") -> Curve:
     return Curve(
-        method=contestant.name,
-        budget=contestant.budget,
-        approximation=contestant.is_approximation,
+        method=method.name,
+        budget=method.budget,
+        approximation=method.is_approximation,
         status=status,
         reason=reason,
     )
 
 
 def with_extras(curve: Curve, extras: Iterable[Row]) -> Curve:
-    """The curve with the results of untimed fits, as far as they get."""
+    """Return the curve with the results of untimed fits added, up to the first fit that gives no answer."""
     found: list[Row] = []
     try:
         found.extend(extras)
@@ -82,16 +84,16 @@ def with_extras(curve: Curve, extras: Iterable[Row]) -> Curve:
     return replace(curve, extras=found)
 
 
-def rung_of(
-    contestant: Contestant, size: int | None, budget: Budget, replicates: Sequence[Replicate], precision: Precision
-) -> Rung:
+def result_of(
+    method: ConfiguredMethod, size: int | None, budget: Budget, replicates: Sequence[Replicate], precision: Precision
+) -> BudgetResult:
     fits = [each.fit for each in replicates]
-    approximation = contestant.is_approximation or not fits[0].stochastic
+    approximation = method.is_approximation or not fits[0].stochastic
     scores = summarise_fits(fits, precision, approximation=approximation)
-    trust_batches = contestant.method is not None and all(map(_batches_tell_the_truth, replicates))
+    trust_batches = method.record is not None and all(map(_batches_are_reliable, replicates))
     ess = (scores["ess_strict"], scores["ess_strict_low"], scores["ess_strict_high"])
     squares = [fit.squared_error for fit in fits]
-    return Rung(
+    return BudgetResult(
         size=None if approximation else size,
         budget=budget,
         scores=scores,
@@ -105,8 +107,9 @@ def rung_of(
     )
 
 
-def _batches_tell_the_truth(replicate: Replicate) -> bool:
-    """They do for independent draws, and for one chain that moves at every step.
+def _batches_are_reliable(replicate: Replicate) -> bool:
+    """Return whether batches within one fit estimate its error well, as for independent draws or one chain that moves
+    at every step.
 
     Coupled chains and Sobol points are better than their batches. A chain that rejects may stick, in a way that a few
     runs have not yet shown, and a user's sampler may be wrong in any way.
@@ -114,11 +117,14 @@ def _batches_tell_the_truth(replicate: Replicate) -> bool:
     return replicate.fit.exact or (replicate.chains == 1 and replicate.fit.acceptance is None)
 
 
-def shown_rung(rungs: Sequence[Rung], target: float) -> Rung:
-    return rungs[shown_place([rung.scores["ess_strict"] for rung in rungs], target)]
+def reported_result(results: Sequence[BudgetResult], target: float) -> BudgetResult:
+    return results[reported_index([result.scores["ess_strict"] for result in results], target)]
 
 
-def shown_place(ess: Sequence[float], target: float) -> int:
-    """The place of the rung whose scores a row shows: the first that is past the target to stay, or else the last."""
-    short = [place for place, each in enumerate(ess) if each < target]
+def reported_index(ess: Sequence[float], target: float) -> int:
+    """Return the index of the budget whose scores summary.csv reports.
+
+    It is the smallest budget from which the ESS stays above the target, or else the largest budget.
+    """
+    short = [index for index, each in enumerate(ess) if each < target]
     return min(max(short, default=-1) + 1, len(ess) - 1)

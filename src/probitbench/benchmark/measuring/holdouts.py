@@ -1,4 +1,4 @@
-"""Accuracy out of sample: fresh data sets for a synthetic scenario, cross-validation for a real one."""
+"""Measure accuracy out of sample, on fresh data sets for a synthetic scenario and by cross-validation for a real one."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from probitbench.benchmark.measuring.contestant import timed
+from probitbench.benchmark.measuring.configured_method import timed
 from probitbench.benchmark.measuring.fitter import Budget, Fitter
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.datasets.synthetic import Design
@@ -31,8 +31,8 @@ class Split:
 def holdout_scores(
     fitter: Fitter, budget: Budget, splits: Iterable[Split], seed: Sequence[Any]
 ) -> Iterator[dict[str, Any]]:
-    """Every method sees the same splits. One that it refuses is counted, never replaced."""
-    name = fitter.contestant.name
+    """Yield the scores on each split. Every method sees the same splits, and one that it refuses is never replaced."""
+    name = fitter.method.name
     for index, split in enumerate(splits):
         yield fitter.apply(_scores, budget, name, split, stream(*seed, name, "holdout", index))
 
@@ -48,7 +48,7 @@ def _scores(run: Runner, name: str, split: Split, rng: np.random.Generator) -> d
 
 
 def _prediction_scores(result: Result, test: Problem) -> dict[str, float]:
-    """The scores of one trial. They are linear in the outcome, so a row of counts enters by its share of successes."""
+    """Return the mean scores per trial. They are linear in the outcome, so counts enter by their share of successes."""
     probabilities = result.predict(test.X, offset=test.offset)
     if test.trials is None:
         return prediction_scores(probabilities, test.y)
@@ -58,7 +58,7 @@ def _prediction_scores(result: Result, test: Problem) -> dict[str, float]:
 
 
 def fresh_splits(design: Design, prior: PriorLike, count: int, seed: Sequence[Any]) -> Iterator[Split]:
-    """New data sets from a synthetic design, each with further rows to test on."""
+    """Yield new data sets from a synthetic design, each with further rows to test on."""
     for index in range(count):
         rng = stream(*seed, "holdout data", index)
         train = design.simulate(rng)
@@ -67,7 +67,7 @@ def fresh_splits(design: Design, prior: PriorLike, count: int, seed: Sequence[An
 
 
 def folds(problem: Problem, count: int, seed: Sequence[Any]) -> Iterator[Split]:
-    """The splits of a cross-validation."""
+    """Yield the splits of a cross-validation."""
     observed = np.arange(problem.n) if problem.trials is None else np.flatnonzero(problem.trials)
     if count and len(observed) > 1:
         order = stream(*seed, "folds").permutation(observed)

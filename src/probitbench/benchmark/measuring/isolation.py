@@ -1,7 +1,7 @@
-"""A child process that runs calls under a time limit, so that a hang, a crash or an exit costs only that call.
+"""Run calls in a child process under a time limit, so that a hang, a crash or an exit costs only that call.
 
-The child leads a process group of its own and has a temporary folder of its own. When it ends, however it
-ends, the group is killed and the folder removed.
+The child leads a process group of its own and has a temporary folder of its own. When it ends, however it ends, the
+group is killed and the folder removed.
 """
 
 import multiprocessing
@@ -47,7 +47,7 @@ class NoAnswerError(Exception):
 
 
 class Worker:
-    """A forked copy of this process, which keeps its own copy of `state` from one call to the next."""
+    """A worker is a forked copy of this process, which keeps its own copy of `state` from one call to the next."""
 
     def __init__(self, state: Any) -> None:
         context = multiprocessing.get_context("fork")
@@ -63,7 +63,7 @@ class Worker:
         return self._pipe.closed
 
     def call(self, seconds: float, function: Callable[..., T], *arguments: Any) -> T:
-        """`function(state, *arguments)`, in the child. A timeout or a crash closes the worker."""
+        """Return `function(state, *arguments)`, computed in the child. A timeout or a crash closes the worker."""
         try:
             self._pipe.send((seconds, function, arguments))
             if not self._pipe.poll(seconds) and self._child.is_alive():
@@ -130,7 +130,7 @@ def _answer(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _follow(parent: int, mark: str) -> None:
-    """If the job is killed, so is this child, with all that it started."""
+    """Wait until the parent process has died, and then kill this child with all that it started."""
     while os.getppid() == parent:
         time.sleep(0.5)
     _kill_marked(mark)
@@ -138,7 +138,7 @@ def _follow(parent: int, mark: str) -> None:
 
 
 def _kill_marked(mark: str) -> None:
-    """Programs that the child started and that left its process group, as `setsid` and daemons do."""
+    """Kill the programs that the child started and that left its process group, as `setsid` and daemons do."""
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError, SystemError):  # macOS raises the last for some system processes
             if process.pid != os.getpid() and process.environ().get(_MARK) == mark:

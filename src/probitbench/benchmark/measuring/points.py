@@ -1,7 +1,7 @@
-"""A curve as curves.csv holds it, and the seconds that it gives for any budget.
+"""This module holds a curve in the form of curves.csv, and gives its seconds at any budget.
 
-Each number comes with many draws from its own uncertainty, in which the first draw is the estimate itself. An
-interval is then a pair of quantiles of whatever is computed from them.
+Each number comes with many draws from its own uncertainty, in which the first draw is the estimate itself. An interval
+is then a pair of quantiles of whatever is computed from them.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from probitbench.benchmark.measuring.curve import Rung
+from probitbench.benchmark.measuring.curve import BudgetResult
 from probitbench.model.arrays import Array
 from probitbench.scoring.intervals import Z
 
@@ -18,13 +18,13 @@ Interval = tuple[float, float, float]  # a value and its 95% ends
 
 CLOCK_TICK = 1e-6  # a sampler may report that it took no time
 _DRAWS = 2000
-_EXTENSION_DOUBT = 0.1  # the sd of the log of the cost of a step, past the last budget that was timed
+_EXTENSION_LOG_SE = 0.1  # the standard error of the log of the cost of a step, past the last budget that was timed
 _LEAST_RUNNING_SHARE = 0.01  # of the last time, that grows with the budget, whatever two noisy times suggest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """One rung. Its fields are columns of curves.csv."""
+    """A point is a curve's result at one budget. Its fields are columns of curves.csv."""
 
     budget: float
     ess_pooled: float
@@ -38,28 +38,28 @@ class Point:
     mean_over_median: float
     cpu_seconds: float
     cpu_seconds_se: float
-    timed: bool  # if not, its seconds follow from those of the rungs that were
-    clock_doubt: float  # the sd of the log of a factor that all the curve's times share
+    timed: bool  # if not, its seconds follow from those of the budgets that were
+    clock_doubt: float  # the standard error of the log of a factor that all the curve's times share
 
     @property
     def ess_sd(self) -> float:
-        """The standard error of the log of its ESS."""
+        """Return the standard error of the log of the ESS."""
         return float(np.log(self.ess_pooled_high / self.ess_pooled_low) / (2 * Z))
 
 
-def point_of(rung: Rung, seconds: float, seconds_se: float, *, timed: bool, clock_doubt: float) -> Point:
-    ess, low, high = rung.pooled_ess
+def point_of(result: BudgetResult, seconds: float, seconds_se: float, *, timed: bool, clock_doubt: float) -> Point:
+    ess, low, high = result.pooled_ess
     return Point(
-        budget=rung.size or np.nan,
+        budget=result.size or np.nan,
         ess_pooled=ess,
         ess_pooled_low=low,
         ess_pooled_high=high,
-        ess_strict_is_bound=rung.scores["ess_strict_is_bound"],
-        at_fault=rung.scores["at_fault"],
-        biased=rung.biased,
-        unmixed=rung.unmixed,
-        weighted=rung.weighted,
-        mean_over_median=rung.mean_over_median,
+        ess_strict_is_bound=result.scores["ess_strict_is_bound"],
+        at_fault=result.scores["at_fault"],
+        biased=result.biased,
+        unmixed=result.unmixed,
+        weighted=result.weighted,
+        mean_over_median=result.mean_over_median,
         cpu_seconds=max(seconds, CLOCK_TICK),
         cpu_seconds_se=seconds_se,
         timed=timed,
@@ -68,14 +68,14 @@ def point_of(rung: Rung, seconds: float, seconds_se: float, *, timed: bool, cloc
 
 
 def log_ess_draws(points: Sequence[Point]) -> Array:
-    """Draws x points."""
+    """Return draws of the log ESS from its uncertainty, with a row for each draw and a column for each point."""
     low, centre, high = np.log([[each.ess_pooled_low, each.ess_pooled, each.ess_pooled_high] for each in points]).T
     noise = normals("ess", len(points))
     return centre + noise * np.where(noise < 0, centre - low, high - centre) / Z
 
 
 class Timeline:
-    """Seconds as a function of the budget: straight between the timed points, and straight on past either end."""
+    """This gives seconds as a function of the budget. It is linear between the timed points and beyond either end."""
 
     def __init__(self, points: Sequence[Point]) -> None:
         timed = [each for each in points if each.timed] or points  # the clock failed, and left rough times
@@ -93,19 +93,22 @@ class Timeline:
 
     @property
     def running_cost(self) -> Array:
-        """The seconds that one more unit of budget takes in a long fit."""
+        """Return the seconds that one more unit of budget takes in a long fit."""
         least = _LEAST_RUNNING_SHARE * self._seconds[:, -1] / self._budgets[-1]
         slope = np.maximum(self._slope(self._far_from_last, -1), least)
-        return slope * np.exp(_EXTENSION_DOUBT * normals("extension", 1)[:, 0])
+        return slope * np.exp(_EXTENSION_LOG_SE * normals("extension", 1)[:, 0])
 
     @property
     def set_up(self) -> Array:
-        """The seconds that a fit takes with no budget at all."""
+        """Return the seconds that a fit would take with a budget of zero."""
         first = self._seconds[:, 0]
         return np.clip(first - self._slope(0, self._far_from_first) * self._budgets[0], CLOCK_TICK, first)
 
     def seconds_at(self, budgets: Array | float) -> Array:
-        """One time for each draw. A single timed point cannot tell set-up from sampling, and gives its own time."""
+        """Return one time for each draw.
+
+        A single timed point cannot tell set-up from sampling, and gives its own time.
+        """
         if not self.has_slope:
             return self._seconds[:, 0]
         budgets = np.broadcast_to(budgets, _DRAWS)
@@ -128,7 +131,10 @@ def interval_of(draws: Array) -> Interval:
 
 @cache
 def normals(source: str, count: int) -> Array:
-    """Draws x count, with a first row of 0. They are fixed, so that one curve always gives one interval."""
+    """Return `count` columns of standard normal draws whose first row is 0.
+
+    They are fixed, so that one curve always gives the same interval.
+    """
     noise = np.random.default_rng([*source.encode(), count]).standard_normal((_DRAWS, count))
     noise[0] = 0
     return noise

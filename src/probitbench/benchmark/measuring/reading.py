@@ -1,4 +1,4 @@
-"""The time to a target, read from a curve. This is the one definition of speed; docs/budgets.md gives its rules."""
+"""Read the time to a target ESS from a curve. This is the one definition of speed; docs/budgets.md gives its rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,24 +7,26 @@ from enum import StrEnum
 import numpy as np
 
 from probitbench.benchmark.measuring.points import Interval, Point, Timeline, interval_of, log_ess_draws, normals
+from probitbench.fits.weights import collapsed
 from probitbench.model.arrays import Array
 
-LOW_TARGET = 100  # set-up rules the time to this accuracy,
-HIGH_TARGET = 100_000  # and the running rate the time to this one
-FARTHEST_PROJECTION = 100  # times the ESS that was seen, since a bias under the last rung's noise cannot be seen
+LOW_TARGET = 100  # the time to this ESS is mostly set-up
+HIGH_TARGET = 100_000  # the time to this ESS is mostly sampling
+FARTHEST_PROJECTION = 100  # times the ESS that was seen, since a bias under the last budget's noise cannot be seen
 
 _LEAST_ESS = 30  # to project from
 _LEAST_ESS_OF_WEIGHTS = 100  # whose error settles later than a chain's
-_COLLAPSED_SHARE = 0.01  # of its proposals, that a weighted sampler under that ESS is worth at most
-_OVERTURNING_GAIN = 1.5  # a fault is put down to a small budget if a later, faultless rung is surely this much better
-_LEAST_SPAN = 4  # of the budgets on which the fall of the error is tested
+_OVERTURNING_GAIN = 1.5  # a fault is put down to a small budget if a later, faultless budget is surely this much better
+_LEAST_SPAN = 4  # of the budgets over which the growth of the ESS is tested
 _WIDEST_SPAN = 16  # of those budgets, and of the ones that a projection rests on
 _LEAST_ESS_SD = 0.02
-_PROJECTION_DOUBT = 0.1  # the sd of the log of a projected budget, for each tenfold past the ESS that was seen
+_PROJECTION_LOG_SE = (
+    0.1  # the standard error of the log of a projected budget, for each tenfold past the ESS that was seen
+)
 _STEEPEST_POWER = 2  # of the ESS in the budget: Sobol points reach it, and so does a chain that forgets its start
 _HEAVY_TAIL = 3.0  # mean over median. The square of one Gaussian error has 2.2.
-_OFTEN = 0.02  # a time rests on each rung that lies beside the crossing in this share of the draws
-_SMALL_SAVING = 0.9  # a time that is scaled back from the first rung to no less than this share counts as measured
+_OFTEN = 0.02  # a time rests on each budget that lies beside the crossing in this share of the draws
+_SMALL_SAVING = 0.9  # a time that is scaled back from the first budget to no less than this share counts as measured
 
 
 class TimeKind(StrEnum):
@@ -36,20 +38,22 @@ class TimeKind(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
+    """A reading is the time that a method needs to reach a target, with its interval and how it was obtained."""
+
     kind: TimeKind
     seconds: Interval = (np.nan, np.nan, np.nan)
     running_rate: Interval = (np.nan, np.nan, np.nan)  # ESS a second, set-up aside
     reason: str = ""  # empty for a plain measurement
-    rests_on: tuple[int, ...] = ()  # the places of the points at which more replicates could sharpen it
+    rests_on: tuple[int, ...] = ()  # the indices of the points at which more replicates could sharpen it
 
 
 @dataclass(frozen=True)
-class Fall:
-    """The power of the budget as which the ESS grew over the last rungs. A sound chain has 1, and a bias gives 0."""
+class Growth:
+    """The ESS grew over the last budgets as the budget to this power. A sound chain has power 1, and a biased one 0."""
 
     power: float
     se: float
-    places: tuple[int, ...]
+    indices: tuple[int, ...]
 
     @property
     def like_a_chain(self) -> bool:
@@ -61,17 +65,21 @@ class Fall:
 
 
 def time_to(points: Sequence[Point], target: float) -> Reading:
-    """`points` are one curve's, smallest budget first."""
+    """Return the time to the target, from the points of one curve in the order of their budgets."""
     if np.isnan(points[0].budget):  # an approximation
         enough = points[0].ess_pooled >= target
-        return Reading(kind=TimeKind.MEASURED, seconds=_own_time(points)) if enough else Reading(kind=TimeKind.NONE)
+        return (
+            Reading(kind=TimeKind.MEASURED, seconds=_approximation_time(points))
+            if enough
+            else Reading(kind=TimeKind.NONE)
+        )
     top = points[-1]
-    if top.weighted and top.ess_pooled < min(target, _LEAST_ESS_OF_WEIGHTS, _COLLAPSED_SHARE * top.budget):
+    if top.weighted and top.ess_pooled < target and collapsed(top.ess_pooled, int(top.budget)):
         reason = f"It has collapsed: a budget of {top.budget:,.0f} gives an ESS of {_rounded(top.ess_pooled)}."
         return Reading(kind=TimeKind.NONE, reason=reason)
-    if (place := standing_fault(points, target)) is not None:
+    if (index := standing_fault(points, target)) is not None:
         return Reading(
-            kind=TimeKind.NONE, reason=f"It gets no time, for its fault at a budget of {points[place].budget:,.0f}."
+            kind=TimeKind.NONE, reason=f"It gets no time, for its fault at a budget of {points[index].budget:,.0f}."
         )
     resolved = _resolved(points)
     reading = (
@@ -81,7 +89,7 @@ def time_to(points: Sequence[Point], target: float) -> Reading:
 
 
 def standing_fault(points: Sequence[Point], target: float) -> int | None:
-    """The place of the last rung whose fault no later rung overturns.
+    """Return the index of the last budget that showed a fault which no larger budget overturns, or None.
 
     A chain that is short of the target, and whose own diagnostics say that it has not mixed, is only slow.
     """
@@ -89,12 +97,12 @@ def standing_fault(points: Sequence[Point], target: float) -> int | None:
     return _last_standing(points, faulty)
 
 
-def fall_of(points: Sequence[Point]) -> Fall | None:
-    """None if the ladder is too short to tell."""
+def growth_of(points: Sequence[Point]) -> Growth | None:
+    """Estimate how fast the ESS grows with the budget. Return None if the budgets span too little to tell."""
     last = points[-1].budget
     if points[0].budget * _LEAST_SPAN > last:
         return None
-    start = max(place for place, each in enumerate(points) if each.budget * _LEAST_SPAN <= last)
+    start = max(index for index, each in enumerate(points) if each.budget * _LEAST_SPAN <= last)
     # An ESS near 1 cannot fall further, and so would flatten the slope.
     while start and points[start - 1].budget * _WIDEST_SPAN >= last and points[start - 1].ess_pooled > 5:
         start -= 1
@@ -104,30 +112,33 @@ def fall_of(points: Sequence[Point]) -> Fall | None:
     x -= np.average(x, weights=sds**-2)
     information = np.sum((x / sds) ** 2)
     power = np.sum(x * np.log([each.ess_pooled for each in used]) / sds**2) / information
-    return Fall(float(power), float(information**-0.5), tuple(range(start, len(points))))
+    return Growth(float(power), float(information**-0.5), tuple(range(start, len(points))))
 
 
 def _last_standing(points: Sequence[Point], flagged: Sequence[bool]) -> int | None:
-    for place in reversed(np.flatnonzero(flagged).tolist()):
-        needed = _OVERTURNING_GAIN * points[place].ess_pooled
-        later = [each for each, flag in zip(points[place + 1 :], flagged[place + 1 :], strict=True) if not flag]
+    for index in reversed(np.flatnonzero(flagged).tolist()):
+        needed = _OVERTURNING_GAIN * points[index].ess_pooled
+        later = [each for each, flag in zip(points[index + 1 :], flagged[index + 1 :], strict=True) if not flag]
         if not any(each.ess_pooled_low > needed or each.ess_strict_is_bound for each in later):
-            return place
+            return index
     return None
 
 
 def _resolved(points: Sequence[Point]) -> list[Point]:
-    """The points up to the first that the reference cannot resolve. That one stays if it is the only one."""
-    unresolved = [place for place, each in enumerate(points) if each.ess_strict_is_bound]
+    """Return the points before the first whose error the reference cannot resolve, but at least one point."""
+    unresolved = [index for index, each in enumerate(points) if each.ess_strict_is_bound]
     return list(points[: max(min(unresolved, default=len(points)), 1)])
 
 
-def _own_time(points: Sequence[Point]) -> Interval:
+def _approximation_time(points: Sequence[Point]) -> Interval:
     return interval_of(Timeline(points).seconds_at(0))
 
 
 def _within(resolved: Sequence[Point], points: Sequence[Point], target: float) -> Reading:
-    """The budget is interpolated, on log scales, between the rungs at which the ESS last passes the target."""
+    """Return the time to a target that the curve reaches.
+
+    The budget is interpolated on log scales, between the two points at which the ESS last passes the target.
+    """
     gaps = log_ess_draws(resolved) - np.log(target)
     sizes = np.log([each.budget for each in resolved])
     count = len(resolved)
@@ -137,7 +148,7 @@ def _within(resolved: Sequence[Point], points: Sequence[Point], target: float) -
     right = np.clip(below + 1, 0, count - 1)
     rise = np.where(left < right, gaps[draws, right] - gaps[draws, left], 1)
     share = -gaps[draws, left] / rise
-    # Off either end, left and right are one rung, and the ESS is taken to be in proportion to the budget.
+    # Off either end, left and right are one budget, and the ESS is taken to be in proportion to the budget.
     budgets = np.exp(sizes[left] + share * np.where(left < right, sizes[right] - sizes[left], 1))
     often = np.bincount(np.r_[left, right], minlength=count) >= _OFTEN * len(gaps)
     reading = _timed(TimeKind.MEASURED, budgets, points, target, tuple(np.flatnonzero(often).tolist()))
@@ -147,9 +158,10 @@ def _within(resolved: Sequence[Point], points: Sequence[Point], target: float) -
 
 
 def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -> Reading:
+    """Return a projected time, a lower bound or no time, for a target above the ESS that the curve reached."""
     top = resolved[-1]
     seen = f"an ESS of {_rounded(top.ess_pooled)}"
-    fall = fall_of(resolved)
+    growth = growth_of(resolved)
     unresolved = [each for each in points if each.ess_strict_is_bound and each.ess_pooled >= target]
     if unresolved:  # it is known to have passed the target, though not by how much
         return _within([*resolved, unresolved[0]], points, target)
@@ -159,13 +171,13 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
         return _bound(resolved, points, target, f"It has not mixed, at {seen}")
     if top.ess_pooled < (_LEAST_ESS_OF_WEIGHTS if top.weighted else _LEAST_ESS):
         return _bound(resolved, points, target, f"It got to {seen}, which is too little to project from")
-    if fall is None:
-        return _bound(resolved, points, target, "Its ladder is too short to test whether its error falls")
-    if not fall.like_a_chain:
-        found = f"Its ESS grew as its budget to the power {fall.power:.1f} ± {fall.se:.1f}, where a chain's has 1"
-        if top.weighted and fall.too_slow:
+    if growth is None:
+        return _bound(resolved, points, target, "Its budgets span too little to test whether its error falls")
+    if not growth.like_a_chain:
+        found = f"Its ESS grew as its budget to the power {growth.power:.1f} ± {growth.se:.1f}, where a chain's has 1"
+        if top.weighted and growth.too_slow:
             return Reading(kind=TimeKind.NONE, reason=f"{found}. Its weights are collapsing, so it gets no time.")
-        undecided = () if fall.too_slow else fall.places
+        undecided = () if growth.too_slow else growth.indices
         return replace(_bound(resolved, points, target, found), rests_on=undecided)
     farthest = FARTHEST_PROJECTION * top.ess_pooled
     if target > farthest:
@@ -177,27 +189,27 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
 
 
 def _projected(points: Sequence[Point], target: float) -> tuple[Array, tuple[int, ...]]:
-    """Draws of the budget if the ESS goes on in proportion to it, and the places of the rungs that say so.
+    """Return draws of the budget needed if the ESS stays proportional to it, and the indices of the points used.
 
-    The rungs just below the last count too, if each unit of their budget gave as much ESS.
+    The budgets just below the last count too, if each unit of their budget gave as much ESS.
     """
     top = points[-1]
     yields = log_ess_draws(points) - np.log([each.budget for each in points])
     weights = np.zeros(len(points))
-    for place, each in reversed(list(enumerate(points))):
-        agrees = abs(yields[0, place] - yields[0, -1]) <= 2 * np.hypot(each.ess_sd, top.ess_sd)
+    for index, each in reversed(list(enumerate(points))):
+        agrees = abs(yields[0, index] - yields[0, -1]) <= 2 * np.hypot(each.ess_sd, top.ess_sd)
         if not (agrees and each.ess_pooled >= _LEAST_ESS and each.budget * _WIDEST_SPAN >= top.budget):
             break
-        # A rung is the worse guide the further its ESS has to be carried.
-        weights[place] = 1 / (max(each.ess_sd, _LEAST_ESS_SD) ** 2 + _doubt(each, top.ess_pooled) ** 2)
+        # A budget is the worse guide the further its ESS has to be carried.
+        weights[index] = 1 / (max(each.ess_sd, _LEAST_ESS_SD) ** 2 + _projection_log_se(each, top.ess_pooled) ** 2)
     weights /= weights.sum()
-    doubt = sum(weight * _doubt(each, target) for weight, each in zip(weights, points, strict=True))
-    budgets = target * np.exp(doubt * normals("projection", 1)[:, 0] - yields @ weights)
+    log_se = sum(weight * _projection_log_se(each, target) for weight, each in zip(weights, points, strict=True))
+    budgets = target * np.exp(log_se * normals("projection", 1)[:, 0] - yields @ weights)
     return budgets, tuple(np.flatnonzero(weights).tolist())
 
 
-def _doubt(point: Point, ess: float) -> float:
-    return float(_PROJECTION_DOUBT * abs(np.log10(ess / point.ess_pooled)))
+def _projection_log_se(point: Point, ess: float) -> float:
+    return float(_PROJECTION_LOG_SE * abs(np.log10(ess / point.ess_pooled)))
 
 
 def _timed(
@@ -211,7 +223,10 @@ def _timed(
 
 
 def _bound(resolved: Sequence[Point], points: Sequence[Point], target: float, why: str) -> Reading:
-    """The budget that it needs if its ESS is at the top of its interval, and grows from there as fast as any can."""
+    """Return a lower bound on the time.
+
+    It assumes that the ESS is at the top of its interval, and that it grows from there as fast as any sampler's can.
+    """
     hopeful = [resolved[-1], *(each for each in resolved if each.ess_pooled_high >= target)]
     shortfalls = np.array([target / each.ess_pooled_high for each in hopeful])
     growth = np.minimum(shortfalls, shortfalls ** (1 / _STEEPEST_POWER))
@@ -224,7 +239,7 @@ def _at_least(budget: float, points: Sequence[Point], why: str) -> Reading:
 
 
 def _allowing_for_heavy_tails(reading: Reading, points: Sequence[Point]) -> Reading:
-    """A rare bad fit that showed on one rung may have been missed on those near it, so it widens the interval."""
+    """Widen the interval if one budget had a rare bad fit, since the budgets near it may have missed such fits."""
     if reading.kind not in (TimeKind.MEASURED, TimeKind.PROJECTED):
         return reading
     smallest = points[min(reading.rests_on)].budget / _LEAST_SPAN
@@ -234,7 +249,7 @@ def _allowing_for_heavy_tails(reading: Reading, points: Sequence[Point]) -> Read
     seconds, low, high = reading.seconds
     set_up = Timeline(points).set_up[0] if len(points) > 1 else 0.0
     note = (
-        f"Its error has a heavy tail: on one rung the mean square is {_rounded(heaviest)} times the median. "
+        f"Its error has a heavy tail: at one budget the mean square is {_rounded(heaviest)} times the median. "
         "The interval allows for that, but a rarer and worse fit may have been missed."
     )
     high = max(high, set_up + (seconds - set_up) * heaviest)

@@ -1,4 +1,4 @@
-"""Random streams named by what they are for, so that job order and config order change nothing."""
+"""Random streams are named by their purpose, so that the order of jobs and of the config changes no draw."""
 
 import hashlib
 import json
@@ -7,6 +7,6 @@ import numpy as np
 
 
 def stream(*names: str | int | float) -> np.random.Generator:
-    """The first name is the root seed."""
+    """Return the generator that these names identify. The first name is the config's seed."""
     digest = hashlib.sha256(json.dumps(names).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest, "big"))

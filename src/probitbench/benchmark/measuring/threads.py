@@ -1,4 +1,4 @@
-"""The environment that holds every numerical library, in any language, to one thread."""
+"""These environment variables hold every numerical library, in any language, to one thread."""
 
 ONE_THREAD = dict.fromkeys(
     (

@@ -1,4 +1,4 @@
-"""Trace a curve: at budgets that are given, or up a ladder with replicates bought where they narrow an interval.
+"""Trace a curve, either at given budgets or at growing ones, with more replicates where they narrow an interval.
 
 The errors follow from the seeds, so this may run beside other jobs. Its clock only plans: clock.py takes the times.
 """
@@ -9,34 +9,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from probitbench.benchmark.measuring.curve import Curve, Stop, shown_rung
+from probitbench.benchmark.measuring.budgets import BudgetSequence, size_of
+from probitbench.benchmark.measuring.curve import Curve, Stop, reported_result
+from probitbench.benchmark.measuring.fit_log import FitGroup, FitLog
 from probitbench.benchmark.measuring.fitter import Budget, Fitter, Task
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
-from probitbench.benchmark.measuring.ladder import Ladder, size_of
-from probitbench.benchmark.measuring.notebook import Notebook, Step
 from probitbench.benchmark.measuring.points import Point, point_of
 from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET, Reading, TimeKind, time_to
 from probitbench.scoring.summary import RESOLVED_SHARE
 
-PATIENCE = 2.5  # times the limit, before a fit is killed; one that merely passes the limit ends the ladder
+PATIENCE = 2.5  # times the limit, before a fit is killed; one that merely passes the limit ends the sequence of budgets
 
-_STEP = 4  # from one rung's budget to the next, unless a doubling will do
-_MARGIN = 1.2  # by which a rung aims past the target, so that it seldom falls short by chance
+_STEP = 4  # from one budget's budget to the next, unless a doubling will do
+_MARGIN = 1.2  # by which a budget aims past the target, so that it seldom falls short by chance
 _NEAR = 0.7  # of the target: a last, short step is worth taking if it may get this far
 _LEAST_FITS = 2
-_MOST_FITS = 400  # on one rung
+_MOST_FITS = 400  # on one budget
 _LEAST_VARIABLE_SHARE = 0.1  # of a fit's time, whatever two noisy timings suggest
-_EXPECTED_CLOCK_DOUBT = 0.07  # what the clock will add to the sd of a log time
-_LEAST_GAIN = 0.03  # of a time's variance, that doubling a rung's fits must take off to be worth it
-# Shares of row_seconds. What these stages leave goes to the target, and then to the high accuracy.
-_FOR_EACH_RUNG = 0.025  # so that the curve serves other targets too
+_EXPECTED_CLOCK_LOG_SE = 0.07  # what the clock will add to the sd of a log time
+_LEAST_GAIN = 0.03  # of a time's variance, that doubling a budget's fits must take off to be worthwhile
+# Shares of row_seconds. What these stages leave goes to the target, and then to the high target.
+_FOR_EACH_BUDGET = 0.025  # so that the curve serves other targets too
 _FOR_THE_LOW_TARGET = 0.1
-_FOR_THE_HIGH_RUNGS = 0.25
+_FOR_THE_HIGH_TARGET = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aim:
-    """What the config asks of a row. docs/config.md describes each."""
+class RunSettings:
+    """These are the config's settings for measuring one method on one scenario. docs/config.md describes each."""
 
     target: int | None  # None for fixed budgets
     precision: float | None
@@ -46,191 +46,198 @@ class Aim:
 
     @property
     def first_fits(self) -> int:
-        """How many fits a rung of a ladder starts with."""
+        """Return the number of fits that each budget starts with in a run with a target."""
         return self.replicates if self.precision is None else _LEAST_FITS
 
 
 def trace_budgets(fitter: Fitter, task: Task, budgets: Sequence[Budget], replicates: int) -> Curve:
-    """A rung at each budget, as far as the first that gives no answer."""
-    notebook = Notebook(fitter, task)
+    """Return the curve at the given budgets, up to the first at which the method gives no answer."""
+    log = FitLog(fitter, task)
     for budget in budgets:
-        step = Step(size_of(budget), budget, names=tuple(budget.values()) if len(budgets) > 1 else ())
+        group = FitGroup(size_of(budget), budget, names=tuple(budget.values()) if len(budgets) > 1 else ())
         try:
-            notebook.add_rung(step, replicates, diagnosed=replicates)
+            log.add_budget(group, replicates, diagnosed=replicates)
         except NoAnswerError as error:
-            return replace(notebook.curve(error), budget=budget, unfinished=len(step.replicates))
-    return notebook.curve()
+            return replace(log.curve(error), budget=budget, unfinished=len(group.replicates))
+    return log.curve()
 
 
-def trace_ladder(fitter: Fitter, task: Task, aim: Aim) -> Curve:
-    """Climb to the target, and then spend `row_seconds` where it narrows the times to the three accuracies."""
-    assert aim.target is not None
-    notebook = Notebook(fitter, task)
-    climber = _Climber(notebook, Ladder(fitter.contestant, aim.target, task.problem), aim)
+def trace_to_target(fitter: Fitter, task: Task, settings: RunSettings) -> Curve:
+    """Raise the budget until the target is reached.
+
+    Then spend `row_seconds` on narrowing the intervals of the times to the low target, the config's target and the high
+    target.
+    """
+    assert settings.target is not None
+    log = FitLog(fitter, task)
+    search = _BudgetSearch(log, BudgetSequence(fitter.method, settings.target, task.problem), settings)
     try:
-        climber.run()
+        search.run()
     except NoAnswerError as error:
-        return replace(notebook.curve(error), rungs=[])
-    return replace(notebook.curve(), stopped_by=climber.ceiling or Stop.TARGET)
+        return replace(log.curve(error), results=[])
+    return replace(log.curve(), stopped_by=search.stop or Stop.TARGET)
 
 
-class _Climber:
-    """Decides which fit to make next."""
+class _BudgetSearch:
+    """This decides which fit to make next."""
 
-    def __init__(self, notebook: Notebook, ladder: Ladder, aim: Aim) -> None:
-        self.notebook = notebook
-        self.ladder = ladder
-        self.aim = aim
-        self.target = ladder.target
-        self.ceiling: Stop | None = None  # why no rung can be added
+    def __init__(self, log: FitLog, sequence: BudgetSequence, settings: RunSettings) -> None:
+        self.log = log
+        self.sequence = sequence
+        self.settings = settings
+        self.target = sequence.target
+        self.stop: Stop | None = None  # why no budget can be added
 
     def run(self) -> None:
-        target, seconds = self.target, self.aim.row_seconds
-        self._first_rung()
-        self._climb(target)
-        self._narrow(LOW_TARGET, until=min(seconds, self.notebook.spent + _FOR_THE_LOW_TARGET * seconds))
-        self._narrow(target, until=(1 - _FOR_THE_HIGH_RUNGS) * seconds)
-        self._climb_on(until=min(seconds, self.notebook.spent + _FOR_THE_HIGH_RUNGS * seconds))
+        target, seconds = self.target, self.settings.row_seconds
+        self._first_budget()
+        self._raise_budget(target)
+        self._narrow(LOW_TARGET, until=min(seconds, self.log.spent + _FOR_THE_LOW_TARGET * seconds))
+        self._narrow(target, until=(1 - _FOR_THE_HIGH_TARGET) * seconds)
+        self._raise_past_target(until=min(seconds, self.log.spent + _FOR_THE_HIGH_TARGET * seconds))
         self._narrow(target, until=seconds)
         self._narrow(HIGH_TARGET, until=seconds)
 
-    def _first_rung(self) -> None:
-        """A sampler may well fail with a handful of draws, so only a failure at a fair budget counts."""
-        start = self.ladder.start
-        size = self.ladder.first
-        while not self.notebook.rungs:
+    def _first_budget(self) -> None:
+        """Fit at the smallest budget that works. A sampler may fail with few draws, so only a later failure counts."""
+        start = self.sequence.start
+        size = self.sequence.first
+        while not self.log.results:
             try:
-                budget = start.budget if start.is_approximation else self.ladder.at(size)
-                self._open_rung(size, budget)
+                budget = start.budget if start.is_approximation else self.sequence.at(size)
+                self._open_budget(size, budget)
             except NoAnswerError as error:
                 if error.status is not Status.FAILED or start.is_approximation or size * _STEP >= self.target:
                     raise
                 size *= _STEP
-        if self.notebook.rungs[0].size is None:
-            self.ceiling = Stop.NO_BUDGET
+        if self.log.results[0].size is None:
+            self.stop = Stop.NO_BUDGET
 
-    def _climb(self, goal: float) -> None:
+    def _raise_budget(self, goal: float) -> None:
         while self._is_short_of(goal) and (size := self._next_size(goal)):
-            self._add_rung(size)
+            self._add_budget(size)
 
-    def _climb_on(self, until: float) -> None:
-        """Past the target, towards the high accuracy, while the reference can follow and nothing is wrong."""
-        resolvable = RESOLVED_SHARE * self.notebook.reference.ess
+    def _raise_past_target(self, until: float) -> None:
+        """Add budgets towards the high target, while the reference can resolve the error and no fault shows."""
+        resolvable = RESOLVED_SHARE * self.log.reference.ess
         while self._is_short_of(HIGH_TARGET) and time_to(self._points(), HIGH_TARGET).kind is not TimeKind.NONE:
-            top = self.notebook.rungs[-1]
+            top = self.log.results[-1]
             size = self._next_size(HIGH_TARGET)
             if not size or top.size is None or top.pooled_ess[0] * size / top.size > resolvable / 2:
                 return
-            if self.notebook.spent + self.aim.first_fits * self._cost_at(size) > until:
+            if self.log.spent + self.settings.first_fits * self._cost_at(size) > until:
                 return
             try:
-                self._add_rung(size)
+                self._add_budget(size)
             except NoAnswerError:  # the target was met, and a failure far past it does not undo that
-                self.ceiling = Stop.DECLINED
+                self.stop = Stop.DECLINED
 
     def _narrow(self, goal: float, until: float) -> None:
-        """Buy replicates until the time to `goal` is as sharp as was asked, or `until` seconds are spent."""
-        while self.aim.precision is not None and (place := self._best_buy(goal, until)) is not None:
-            step = self.notebook.steps[place]
-            affordable = int((until - self.notebook.spent) / step.cost)
-            self.notebook.add_fits(place, max(1, min(len(step.replicates) // 3, affordable)))
-            self._climb(self.target)  # the new fits may have left the last rung short of it
+        """Add replicates until the time to `goal` is as precise as was asked, or until `until` seconds are spent."""
+        while self.settings.precision is not None and (index := self._most_useful_budget(goal, until)) is not None:
+            group = self.log.groups[index]
+            affordable = int((until - self.log.spent) / group.cost)
+            self.log.add_fits(index, max(1, min(len(group.replicates) // 3, affordable)))
+            self._raise_budget(self.target)  # the new fits may have left the last budget short of it
 
-    def _best_buy(self, goal: float, until: float) -> int | None:
-        """The place of the rung at which a second buys the most precision."""
-        steps, rungs = self.notebook.steps, self.notebook.rungs
-        open_places = [
-            place
-            for place, step in enumerate(steps)
-            if not step.closed and len(step.replicates) < _MOST_FITS and self.notebook.spent + step.cost <= until
+    def _most_useful_budget(self, goal: float, until: float) -> int | None:
+        """Return the index of the budget at which one more second of fits adds the most precision, or None."""
+        groups, results = self.log.groups, self.log.results
+        open_indices = [
+            index
+            for index, group in enumerate(groups)
+            if not group.closed and len(group.replicates) < _MOST_FITS and self.log.spent + group.cost <= until
         ]
-        gains = self._gains(goal, open_places)
+        gains = self._gains(goal, open_indices)
         if gains:
-            return max(gains, key=lambda place: gains[place] / (len(steps[place].replicates) * steps[place].cost))
-        # The row's other scores, and its status, come from the rung that it shows.
-        shown = rungs.index(shown_rung(rungs, self.target))
-        wanting = goal == self.target and len(steps[shown].replicates) < self.aim.replicates
-        return shown if wanting and shown in open_places else None
+            return max(gains, key=lambda index: gains[index] / (len(groups[index].replicates) * groups[index].cost))
+        # The row's other scores, and its status, come from the reported budget.
+        reported = results.index(reported_result(results, self.target))
+        wanting = goal == self.target and len(groups[reported].replicates) < self.settings.replicates
+        return reported if wanting and reported in open_indices else None
 
-    def _gains(self, goal: float, places: Sequence[int]) -> dict[int, float]:
-        """For each rung that matters, the share of the time's variance that twice its fits would take off."""
+    def _gains(self, goal: float, indices: Sequence[int]) -> dict[int, float]:
+        """Return, for each budget that matters, the share of the time's variance that doubling its fits would remove."""
         points = self._points()
         reading = time_to(points, goal)
-        candidates = [place for place in reading.rests_on if place in places]
+        candidates = [index for index in reading.rests_on if index in indices]
         if reading.kind is TimeKind.BOUND:  # more fits may yet show that its error falls
             return dict.fromkeys(candidates, 1.0)
-        if not _reach(reading) > np.log1p(self.aim.precision or 0):
+        if not _half_width(reading) > np.log1p(self.settings.precision or 0):
             return {}
         gains = {}
-        for place in candidates:
-            sharper = [*points[:place], _with_twice_the_fits(points[place]), *points[place + 1 :]]
-            gains[place] = 1 - (_reach(time_to(sharper, goal)) / _reach(reading)) ** 2
-        return {place: gain for place, gain in gains.items() if gain > _LEAST_GAIN}
+        for index in candidates:
+            sharper = [*points[:index], _with_twice_the_fits(points[index]), *points[index + 1 :]]
+            gains[index] = 1 - (_half_width(time_to(sharper, goal)) / _half_width(reading)) ** 2
+        return {index: gain for index, gain in gains.items() if gain > _LEAST_GAIN}
 
     def _points(self) -> list[Point]:
         return [
-            point_of(rung, rung.rough_seconds, 0.0, timed=True, clock_doubt=_EXPECTED_CLOCK_DOUBT)
-            for rung in self.notebook.rungs
+            point_of(result, result.rough_seconds, 0.0, timed=True, clock_doubt=_EXPECTED_CLOCK_LOG_SE)
+            for result in self.log.results
         ]
 
     def _is_short_of(self, goal: float) -> bool:
-        top = self.notebook.rungs[-1]
-        return self.ceiling is None and min(top.scores["ess_strict"], top.pooled_ess[0]) < goal
+        top = self.log.results[-1]
+        return self.stop is None and min(top.scores["ess_strict"], top.pooled_ess[0]) < goal
 
     def _next_size(self, goal: float) -> int | None:
-        """None, with `ceiling` set, if there can be no further rung."""
-        top = self.notebook.rungs[-1]
+        """Return the size of the next budget. If there can be none, record the reason in `stop` and return None."""
+        top = self.log.results[-1]
         assert top.size is not None
         ess = top.pooled_ess[0]
         affordable = self._affordable_size()
         if top.scores["ess_strict_is_bound"]:
-            self.ceiling = Stop.REFERENCE
-        elif top.size >= self.ladder.last:
-            self.ceiling = Stop.STORAGE
+            self.stop = Stop.REFERENCE
+        elif top.size >= self.sequence.last:
+            self.stop = Stop.STORAGE
         elif affordable >= 2 * top.size:
             doubling = 2 * ess >= _MARGIN * goal or affordable < _STEP * top.size
-            return min(top.size * (2 if doubling else _STEP), self.ladder.last)
+            return min(top.size * (2 if doubling else _STEP), self.sequence.last)
         elif affordable > _MARGIN * top.size and ess * affordable / top.size >= _NEAR * goal:
-            return min(int(affordable), self.ladder.last)
+            return min(int(affordable), self.sequence.last)
         else:
-            self.ceiling = Stop.TIME_LIMIT
+            self.stop = Stop.TIME_LIMIT
         return None
 
-    def _add_rung(self, size: int) -> None:
-        top = self.notebook.rungs[-1]
-        budget = self.ladder.at(size, expected_ess=top.pooled_ess[0] * size / (top.size or size))
+    def _add_budget(self, size: int) -> None:
+        top = self.log.results[-1]
+        budget = self.sequence.at(size, expected_ess=top.pooled_ess[0] * size / (top.size or size))
         try:
-            self._open_rung(size, budget)
+            self._open_budget(size, budget)
         except NoAnswerError as error:
             if error.status is Status.FAILED:
                 raise
-            self.ceiling = Stop.TIME_LIMIT if error.status is Status.TIMEOUT else Stop.DECLINED
+            self.stop = Stop.TIME_LIMIT if error.status is Status.TIMEOUT else Stop.DECLINED
 
-    def _open_rung(self, size: int, budget: Budget) -> None:
-        """Its first fits, and as many more, up to `replicates`, as cost next to nothing."""
-        step = Step(size, budget, ("rung", size))
-        self.notebook.add_rung(step, self.aim.first_fits)
-        cheap = min(self.aim.replicates - self.aim.first_fits, int(_FOR_EACH_RUNG * self.aim.row_seconds / step.cost))
-        if cheap > 0 and self.notebook.spent < self.aim.row_seconds:
-            self.notebook.add_fits(len(self.notebook.steps) - 1, cheap)
+    def _open_budget(self, size: int, budget: Budget) -> None:
+        """Make a budget's first fits, and then as many more, up to `replicates`, as cost next to nothing."""
+        group = FitGroup(size, budget, ("rung", size))
+        self.log.add_budget(group, self.settings.first_fits)
+        cheap = min(
+            self.settings.replicates - self.settings.first_fits,
+            int(_FOR_EACH_BUDGET * self.settings.row_seconds / group.cost),
+        )
+        if cheap > 0 and self.log.spent < self.settings.row_seconds:
+            self.log.add_fits(len(self.log.groups) - 1, cheap)
 
     def _affordable_size(self) -> float:
-        """The size at which a fit should take the limit. One rung cannot tell set-up from sampling, so it hopes."""
-        steps = self.notebook.steps[-2:]
-        seconds = [rung.scores["seconds"] for rung in self.notebook.rungs[-2:]]
-        if seconds[-1] > self.aim.time_limit:
+        """Return the size at which a fit should take the time limit. With only one budget so far, assume no limit."""
+        groups = self.log.groups[-2:]
+        seconds = [result.scores["seconds"] for result in self.log.results[-2:]]
+        if seconds[-1] > self.settings.time_limit:
             return 0.0
-        if len(steps) == 1 or seconds[-1] <= 0:
+        if len(groups) == 1 or seconds[-1] <= 0:
             return math.inf
-        return (steps[-1].size or 0) + (self.aim.time_limit - seconds[-1]) / _slope(steps, seconds)
+        return (groups[-1].size or 0) + (self.settings.time_limit - seconds[-1]) / _slope(groups, seconds)
 
     def _cost_at(self, size: int) -> float:
-        steps = self.notebook.steps[-2:]
-        return steps[-1].cost + (size - (steps[-1].size or 0)) * _slope(steps, [step.cost for step in steps])
+        groups = self.log.groups[-2:]
+        return groups[-1].cost + (size - (groups[-1].size or 0)) * _slope(groups, [group.cost for group in groups])
 
 
-def _reach(reading: Reading) -> float:
-    """The half-width of a time's interval on the log scale. NaN if it has none."""
+def _half_width(reading: Reading) -> float:
+    """Return the half-width of a time's interval on the log scale, or NaN if it has none."""
     _, low, high = reading.seconds
     return float(np.log(high / low) / 2)
 
@@ -242,10 +249,10 @@ def _with_twice_the_fits(point: Point) -> Point:
     return replace(point, ess_pooled_low=low, ess_pooled_high=high)
 
 
-def _slope(steps: Sequence[Step], seconds: Sequence[float]) -> float:
-    """The seconds for one more unit of size, from the last two rungs, or as if there were no set-up from one."""
-    sizes = [step.size or 1 for step in steps]
+def _slope(groups: Sequence[FitGroup], seconds: Sequence[float]) -> float:
+    """Return the seconds for one more unit of size, from the last two budgets. With only one, assume no set-up."""
+    sizes = [group.size or 1 for group in groups]
     most = seconds[-1] / sizes[-1]
-    if len(steps) == 1:
+    if len(groups) == 1:
         return most
     return float(np.clip((seconds[1] - seconds[0]) / (sizes[1] - sizes[0]), _LEAST_VARIABLE_SHARE * most, most))

@@ -1,4 +1,4 @@
-"""A scenario's data, as the jobs hand them on."""
+"""Store and load a scenario's data, which pass from one job to the next."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -17,7 +17,7 @@ PriorSpec = dict[str, Any] | Literal["weak"] | None  # the arguments of `Gaussia
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """What the tables say of a scenario's data, and what is needed to make more of them."""
+    """This holds what the tables say about a scenario's data, and what is needed to simulate more of them."""
 
     source: str
     design: Design | None = None  # of synthetic data

@@ -1,4 +1,4 @@
-"""Digests of files, of values, and of the code that a job runs, since Snakemake does not see edits to imported code.
+"""Compute digests of files, of values and of the code that a job runs. Snakemake does not see edits to imported code.
 
 A digest of code is taken from its text, less comments, docstrings and blank lines, and so is the same under every
 Python. Any other edit changes it, even one to a message: a needless rerun is cheap, and a missed one is a wrong result.
@@ -27,7 +27,7 @@ _UNTRACKED = {
 
 
 def digest(*values: Any) -> str:
-    """The digest of anything that JSON can hold."""
+    """Return the digest of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()[:_LENGTH]
 
 
@@ -44,12 +44,12 @@ def _file_digest(path: Path, *_version: int) -> str:
 
 @cache
 def code_digest(*modules: str) -> str:
-    """The digest of these modules of the package, and of all that they import from it."""
+    """Return the digest of these modules of the package, and of all that they import from it."""
     return digest([module_digest(module) for module in sorted(imported(*modules))])
 
 
 def imported(*modules: str) -> set[str]:
-    """These modules of the package and all that they import from it, directly or not."""
+    """Return these modules of the package and all that they import from it, directly or not."""
     found = set()
     waiting = list(modules)
     while waiting:
@@ -62,7 +62,7 @@ def imported(*modules: str) -> set[str]:
 
 @cache
 def module_digest(module: str) -> str:
-    """The digest of one module, and of the R script of the same name if there is one."""
+    """Return the digest of one module, and of the R script of the same name if there is one."""
     path = _path(module)
     scripts = [script.read_text("utf-8") for script in path.parent.glob(f"{path.stem}.R")]
     return digest(_code_lines(path.read_text("utf-8")), scripts)
@@ -84,7 +84,7 @@ def _code_lines(text: str) -> list[str]:
 
 @cache
 def _outline(text: str) -> list[ast.AST]:
-    """The nodes of a module's syntax, less its expressions, which are most of them and hold no import."""
+    """Return the nodes of a module's syntax tree, without its expressions, which are numerous and hold no import."""
 
     def within(node: ast.AST) -> Iterator[ast.AST]:
         yield node
@@ -96,7 +96,7 @@ def _outline(text: str) -> list[ast.AST]:
 
 
 def _path(module: str) -> Path:
-    """A module's file, or a package's __init__.py."""
+    """Return a module's file, or a package's __init__.py."""
     stem = _SOURCE / module.replace(".", "/")
     return stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
 

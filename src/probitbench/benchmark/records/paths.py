@@ -1,4 +1,4 @@
-"""Where the pipeline's files go, relative to the folder in which it runs. The Snakemake rules show the same paths."""
+"""These are the pipeline's files, relative to the folder in which it runs. The Snakemake rules show the same paths."""
 
 DATASET = "work/datasets/{scenario}.npz"
 REFERENCE = "work/references/{scenario}.json"

@@ -1,4 +1,4 @@
-"""Where a number came from: processor, library versions and commit. No host name or path is recorded."""
+"""Record where a number came from: the processor, library versions and commit. No host name or path is recorded."""
 
 import hashlib
 import json
@@ -39,7 +39,7 @@ def versions() -> dict[str, str | None]:
 
 @cache
 def processor() -> str:
-    """With family and model, since a virtual machine may give one name to several generations."""
+    """Return the processor's name, with its family and model, since a virtual machine may give several the same name."""
     with suppress(OSError):
         text = Path("/proc/cpuinfo").read_text()
         found = [re.search(rf"^{key}\s*: (.*)$", text, re.MULTILINE) for key in ("model name", "cpu family", "model")]
@@ -52,7 +52,10 @@ def processor() -> str:
 
 
 def commit() -> str:
-    """Of the package's source, with `+modified` if that has been edited. `unknown` for a plain wheel."""
+    """Return the commit of the package's source, with `+modified` if it has been edited.
+
+    A plain wheel gives `unknown`.
+    """
 
     def git(*words: str) -> str:
         command = ["git", "--no-optional-locks", *words]

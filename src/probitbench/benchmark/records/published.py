@@ -1,7 +1,7 @@
-"""The baseline: the records and tables of the published run, which the package carries.
+"""Read and renew the baseline, which is the records and tables of the published run that the package carries.
 
-A record is found by the content of what made it: the problem, the method, its options, its code and the score's
-code. The seed, the target and all names play no part. docs/baseline.md describes its use.
+A record is found by the content of what made it: the problem, the method, its options, its code and the score's code.
+The seed, the target and all names play no part. docs/baseline.md describes its use.
 """
 
 import gzip
@@ -13,43 +13,36 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from probitbench.benchmark.measuring.clock import Timing
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.curve import Curve
-from probitbench.benchmark.records import paths, provenance
+from probitbench.benchmark.records import legacy, paths, provenance
 from probitbench.benchmark.records.digests import code_digest, digest, file_digest, imported, module_digest
-from probitbench.benchmark.records.store import WORK_FORMAT_VERSION, State, state_of, typed
+from probitbench.benchmark.records.store import WORK_FORMAT_VERSION, State, plain, read_record, state_of, typed
 from probitbench.errors import InputError
-from probitbench.library.digest import weighted_sum
 from probitbench.methods import registry
-from probitbench.model.problem import Problem
 from probitbench.scoring.reference.store import ALGORITHM
 from probitbench.scoring.scores import Row
-from probitbench.storage import check_version, is_our_table, read_json, together
+from probitbench.storage import check_version, is_our_table, together
 
 VARIABLE = "PROBITBENCH_BASELINE"  # names a folder to use in place of the package's
-# The sd of the log of a time that an anchor has carried from one kind of processor to another. From a Zen 4 to a
+# The standard error of the log of a time that a calibration workload has carried from one kind of processor to another. From a Zen 4 to a
 # Zen 2, 45 rows differed by this much about their common factor.
-DOUBT = 0.3
-# Our kernels also gain from the width of a processor's vectors, which the anchor does not feel. Compiled for half the
+LOG_SE = 0.3
+# Our kernels also gain from the width of a processor's vectors, which the calibration workload does not feel. Compiled for half the
 # width, their times differed from the published ones by this much.
-KERNEL_DOUBT = 0.6
+KERNEL_LOG_SE = 0.6
 
 _RECORDS = "records.json.gz"
-_DATA_UNIT = 1e-7  # above these sizes a number counts by its logarithm, so a change of scale shows in a problem's key
-_PRIOR_UNIT = 1e-4
-_DECIMALS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
 class RowRecord:
-    """All that one row of summary.csv is made from."""
+    """This holds all that one row of summary.csv is made from."""
 
     curve: Curve
     timing: Timing | None
-    anchor: float  # its CPU seconds on the machine that took the times
+    workload_time: float  # its CPU seconds on the machine that took the times
     time_limit: float
     holdouts: str  # a digest of what fixes the held-out splits
     environment: dict[str, Any]
@@ -57,7 +50,7 @@ class RowRecord:
 
 @dataclass(frozen=True)
 class ScenarioRecord:
-    """A scenario's row of scenarios.csv, less its name and label, and its reference's rows of marginals.csv."""
+    """This holds a scenario's row of scenarios.csv, without name and label, and its reference's rows of marginals.csv."""
 
     row: Row
     coefficient: str  # the one whose marginal is shown
@@ -66,16 +59,16 @@ class ScenarioRecord:
 
 @dataclass(frozen=True)
 class StudyRecord:
-    """The finished rows of one job of a study."""
+    """This holds the finished rows of one job of a study."""
 
     rows: list[Row]
-    anchor: float
+    workload_time: float
     environment: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A run's records by their keys. The tables job leaves one in work/, with the files that it wrote."""
+    """This holds a run's records by their keys. The tables job leaves one in work/, with the files that it wrote."""
 
     rows: dict[str, RowRecord] = field(default_factory=dict)
     scenarios: dict[str, ScenarioRecord] = field(default_factory=dict)
@@ -94,13 +87,13 @@ def load() -> Baseline:
     return _load(path, file_stamp())
 
 
-def doubt(environment: dict[str, Any], is_outside: bool = False) -> float:
-    """The sd of the log of a time that was published from `environment`, once the anchor has carried it here."""
-    return DOUBT if is_outside or environment["processor"] == provenance.processor() else KERNEL_DOUBT
+def log_se(environment: dict[str, Any], is_outside: bool = False) -> float:
+    """Return the standard error of the log of a time published from `environment`, once it is scaled to this machine."""
+    return LOG_SE if is_outside or environment["processor"] == provenance.processor() else KERNEL_LOG_SE
 
 
 def file_stamp() -> str:
-    """It changes when the baseline is renewed."""
+    """Return a digest that changes when the baseline is renewed."""
     return file_digest(folder() / _RECORDS)
 
 
@@ -111,7 +104,7 @@ def _load(path: Path, _stamp: str) -> Baseline:
     except (OSError, EOFError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). Reinstall probitbench, or delete and republish it.") from None
     check_version(content["format_version"], path, WORK_FORMAT_VERSION)
-    baseline: Baseline = typed(Baseline, content["record"])
+    baseline: Baseline = typed(Baseline, legacy.upgraded(content["record"], content["format_version"]))
     return baseline
 
 
@@ -119,14 +112,14 @@ def renew(target: Path) -> Baseline:
     """Make the finished run in the working folder the baseline in `target`."""
     if state_of(paths.TABLES) is not State.CURRENT:
         raise InputError("This folder holds no finished run, or its tables have changed since. Run `snakemake` first.")
-    record = read_json(paths.TABLES, WORK_FORMAT_VERSION)["record"]
-    text = json.dumps({"format_version": WORK_FORMAT_VERSION, "record": record}, separators=(",", ":"))
+    baseline: Baseline = read_record(paths.TABLES, Baseline).record
+    content = {"format_version": WORK_FORMAT_VERSION, "record": plain(Baseline, baseline)}
+    text = json.dumps(content, separators=(",", ":"))
     with together(target, _earlier_baseline(target)) as staged:
         (staged / _RECORDS).write_bytes(gzip.compress(text.encode(), mtime=0))
         (staged / paths.RESULTS).mkdir()
-        for name in record["files"]:
+        for name in baseline.files:
             shutil.copyfile(name, staged / name)
-    baseline: Baseline = typed(Baseline, record)
     return baseline
 
 
@@ -140,26 +133,15 @@ def _earlier_baseline(target: Path) -> list[str]:
     return [_RECORDS, *(name for name in tables if is_our_table(target / name))]
 
 
-def problem_key(problem: Problem) -> str:
-    """A digest of the data and the prior that is the same on every platform, as library/digest.py explains."""
-    data = [problem.X, problem.y, problem.trials, problem.offset]
-    sums = [None if array is None else weighted_sum(array / _DATA_UNIT) for array in data]
-    if problem.prior is not None:
-        parts = [problem.prior_mean, *vars(problem.prior.factor(problem.p)).values()]
-        sums += [weighted_sum(np.asarray(array) / _PRIOR_UNIT) for array in parts]
-    rounded = [None if total is None else round(total, _DECIMALS) + 0.0 for total in sums]
-    return digest(problem.n, problem.p, problem.law.kind, rounded)
-
-
-def method_key(contestant: Contestant) -> str | None:
-    """A digest of a built-in method with its options and its code, and of the score. A user's sampler has none."""
-    if not isinstance(contestant.sampler, str):
+def method_key(method: ConfiguredMethod) -> str | None:
+    """Return a digest of a built-in method with its options and code, and of the score. A user's sampler gives None."""
+    if not isinstance(method.sampler, str):
         return None
-    return digest(contestant.sampler, contestant.options, method_code(contestant.sampler), _score_code())
+    return digest(method.sampler, method.options, method_code(method.sampler), _score_code())
 
 
 def method_code(name: str) -> str:
-    """A digest of all the code that is on a built-in method's clock."""
+    """Return a digest of all the code that runs while a built-in method is timed."""
     modules = [registry.module_name(each) for each in (name, *registry.lookup(name).picks_among)]
     return code_digest("probitbench.model.posterior", *modules)
 

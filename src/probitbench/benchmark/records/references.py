@@ -1,7 +1,7 @@
-"""The reference posteriors of a run, kept by their problem's content.
+"""Keep the reference posteriors of a run, each under a digest of its problem.
 
-Scenarios and studies with the same problem share one, and it outlives a change of name, seed or code. Only
-a new version of its algorithm, or another effort, makes it again. Its seed comes from its key.
+Scenarios and studies with the same problem share one, and it outlives a change of name, seed or code. Only a new
+version of its algorithm, or another effort, makes it again. Its seed comes from its key.
 """
 
 import zipfile
@@ -25,7 +25,7 @@ from probitbench.scoring.reference.value import Reference
 
 @dataclass(frozen=True)
 class ReferenceNote:
-    """What a scenario's reference job leaves: how to find the reference, or why there is none."""
+    """A scenario's reference job leaves this note, which says how to find the reference or why there is none."""
 
     effort: float = 1.0
     reason: str = ""
@@ -42,7 +42,7 @@ class ScenarioFiles:
         return [self.dataset] if self.reference is None else [self.dataset, self.reference]
 
     def load_reference(self, stored: StoredProblem) -> Reference:
-        """Raises NotApplicableError, with the reason, if there is none."""
+        """Return the scenario's reference. Raise NotApplicableError, with the reason, if there is none."""
         if self.reference is None:
             return catalogue.reference_of(str(stored.description.problem), stored.problem)
         note = read_record(self.reference, ReferenceNote).record
@@ -56,7 +56,7 @@ def reference_path(problem: Problem, effort: float) -> Path:
 
 
 def reference_for(problem: Problem, effort: float) -> Reference:
-    """From the store, where it is first put if it is absent or damaged. The posterior must be proper."""
+    """Return the stored reference of a proper posterior, after making it if it is absent or damaged."""
     path = reference_path(problem, effort)
     if not is_whole(path):
         from probitbench.scoring.reference.certify import make_reference  # slow to import, and most jobs only read
@@ -68,7 +68,7 @@ def reference_for(problem: Problem, effort: float) -> Reference:
 
 
 def is_whole(path: Path) -> bool:
-    """Whether this archive exists, and passes its checksums."""
+    """Return whether this archive exists and passes its checksums."""
     try:
         with zipfile.ZipFile(path) as archive:
             return archive.testzip() is None
@@ -78,7 +78,7 @@ def is_whole(path: Path) -> bool:
 
 @contextmanager
 def _alone(path: Path) -> Iterator[None]:
-    """Without locks, as on some clusters, two jobs merely do the same work."""
+    """Hold a lock on `path` during the block. Without locks, as on some clusters, two jobs merely do the same work."""
     import fcntl  # absent on Windows, where `probitbench check` should still run
 
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,10 @@
-"""The files in work/. Each holds the key of the job that made it, so whether it is current rests on the file alone.
+"""Read and write the files in work/. Each holds the key of the job that made it, and so tells whether it is current.
 
-Configs and the tables in results/ only ever gained keys and columns, so they are still of format 1. Files of formats
-1 and 2 in work/ hold no key, so their jobs run again. The references among them are found by content, and stay.
+Configs and the tables in results/ only ever gained keys and columns, so they are still of format 1. legacy.py reads the
+earlier formats of work/.
 """
 
+import json
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +16,13 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from probitbench.benchmark.records import legacy
 from probitbench.benchmark.records.digests import digest, file_digest
 from probitbench.benchmark.records.provenance import environment
 from probitbench.errors import InputError
 from probitbench.storage import check_version, read_json, write_json
 
-WORK_FORMAT_VERSION = 3
+WORK_FORMAT_VERSION = 4
 
 
 class State(StrEnum):
@@ -38,7 +40,7 @@ class Stored:
 
 
 def write_record(path: str | Path, key: str, record: Any, files: Sequence[str] = ()) -> None:
-    """`record` is plain data. It is current only while `files`, which the job read or wrote, stay the same."""
+    """Store a record of plain data. It is current only while `files`, which the job read or wrote, stay the same."""
     content = {
         "key": key,
         "files": {name: file_digest(name) for name in files},
@@ -50,12 +52,16 @@ def write_record(path: str | Path, key: str, record: Any, files: Sequence[str] =
 
 
 def read_record(path: str | Path, kind: Any) -> Stored:
-    content = read_json(path, newest=WORK_FORMAT_VERSION)
-    return Stored(typed(kind, content["record"]), content["environment"])
+    content = json.loads(Path(path).read_bytes())
+    check_version(content["format_version"], path, WORK_FORMAT_VERSION)
+    return Stored(typed(kind, legacy.upgraded(content["record"], content["format_version"])), content["environment"])
 
 
 def state_of(path: str | Path, key: str | None = None) -> State:
-    """Whether the file is what the job with this key would leave; with no key, what some job left and is still so."""
+    """Return whether the file is what the job with this key would leave.
+
+    With no key, any job's current file will do.
+    """
     if not Path(path).is_file():
         return State.ABSENT
     try:
@@ -74,12 +80,12 @@ def state_of(path: str | Path, key: str | None = None) -> State:
 
 
 def typed(kind: Any, plain_data: Any) -> Any:
-    """Plain data, as the type that they were made from."""
+    """Convert plain data back to the type that they were made from."""
     return _adapter(kind).validate_python(plain_data)
 
 
 def plain(kind: Any, value: Any) -> Any:
-    """A value of this type, as JSON would give it back."""
+    """Convert a value of this type to plain data, as JSON would give it back."""
     return _builtin(_adapter(kind).dump_python(value, warnings=False))
 
 

@@ -1,4 +1,4 @@
-"""A progress bar in place of Snakemake's account of every job. That account still goes to its log file."""
+"""Show a progress bar in place of Snakemake's account of every job. That account still goes to its log file."""
 
 import logging
 import sys
@@ -6,12 +6,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from probitbench.benchmark.running.snakemake_internals import terminal_handlers
+
 _SECONDS_BETWEEN_LINES = 30  # where the output is no terminal, as in CI
 _ROUTINE = ("Building DAG", "Using shell", "Conda environments", "Assuming unrestricted", "host:")
 
 
 class Console(logging.Filter):
-    """A filter on Snakemake's terminal output. It lets through errors, and what was asked for by a flag."""
+    """This filters Snakemake's terminal output. It lets through errors, and whatever a flag has asked for."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -21,10 +23,9 @@ class Console(logging.Filter):
         self._closed = False
 
     def take_over(self, show_progress: bool) -> None:
-        for handler in logging.getLogger("snakemake.logging").handlers:
-            if handler.name == "DefaultStreamHandler":
-                handler.addFilter(self)
-                self._show_progress = show_progress
+        for handler in terminal_handlers():
+            handler.addFilter(self)
+            self._show_progress = show_progress
 
     def start(self, jobs: int) -> None:
         in_place = sys.stderr.isatty()

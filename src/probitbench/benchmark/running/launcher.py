@@ -24,8 +24,8 @@ _STREAMS = [0, 1, 2]
 _SECONDS_BETWEEN_LOOKS = 0.5
 _IMPORTS = (
     "probitbench.benchmark.jobs.spec",
-    "probitbench.benchmark.jobs.curve",
-    "probitbench.benchmark.jobs.clock",
+    "probitbench.benchmark.jobs.curve_job",
+    "probitbench.benchmark.jobs.clock_job",
     "scipy.stats",
     "arviz_stats.base",
 )
@@ -70,7 +70,7 @@ def run_job() -> int:
 
 
 def _hand_over(connection: socket.socket) -> bool:
-    """Whether a fork of the launcher has taken this process's streams."""
+    """Pass this process's standard streams to a fork of the launcher, and return whether one took them."""
     try:
         connection.connect(os.environ[_VARIABLE])
         socket.send_fds(connection, [b"?"], _STREAMS)
@@ -85,7 +85,7 @@ def _prepare_for_imports() -> None:
 
 
 def _run_here(command: socket.socket | None) -> int:
-    """`command` leads to the process that waits for this one, if that is another."""
+    """Run the job in this process, and return its exit status. `command` connects to any process that waits for it."""
     from probitbench.benchmark.jobs.spec import decode
 
     def leave_if_unwanted(*_: object) -> None:

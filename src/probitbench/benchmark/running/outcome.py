@@ -1,4 +1,4 @@
-"""What the terminal shows when a run starts and ends: what it runs, reuses and skips, the ranking, and any faults."""
+"""Write what the terminal shows when a run starts and ends: what is run, reused and skipped, the ranking and faults."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from probitbench.benchmark.jobs.plan import Plan
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.records import paths
 from probitbench.scoring.scores import Row
 from probitbench.storage import read_table
@@ -28,19 +28,12 @@ def opening(plan: Plan, jobs: int, damaged: Sequence[str], older: int) -> str:
 def closing(plan: Plan, folder: Path) -> str:
     results = folder / paths.RESULTS
     summary = read_table(results / "summary.csv")
-    lines = [
-        *ranking_lines(results),
-        *_faults(summary),
-        *_notes(summary),
-        "",
-        *_origins(plan),
-        f"Report: {results / 'report.html'}",
-    ]
-    return "\n".join(lines)
+    findings = [*ranking_lines(results), *_faults(summary), *_notes(summary)]
+    return "\n".join([*findings, "", *_origins(plan), f"Report: {results / 'report.html'}"])
 
 
 def ranking_lines(results: Path) -> list[str]:
-    """The samplers of a results folder, best first, and then its approximations."""
+    """Return lines that list the samplers of a results folder, best first, and then its approximations."""
     ranking = read_table(results / "ranking.csv")
     summary = read_table(results / "summary.csv")
     reused = set(summary.loc[summary["reused"], "method"]) if "reused" in summary else set()
@@ -70,30 +63,32 @@ def _origins(plan: Plan) -> Iterator[str]:
         yield f"Skipped, since their programs are not installed: {_rows(plan.skipped)}. {advice}."
 
 
-def _rows(contestants: Sequence[Contestant]) -> str:
-    names = list(dict.fromkeys(each.name for each in contestants))
+def _rows(methods: Sequence[ConfiguredMethod]) -> str:
+    names = list(dict.fromkeys(each.name for each in methods))
     listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} methods"
-    return f"{len(contestants):,} {'row' if len(contestants) == 1 else 'rows'} of {listed}"
+    return f"{len(methods):,} {'row' if len(methods) == 1 else 'rows'} of {listed}"
 
 
 def _by_time(rankings: pd.DataFrame) -> list[str]:
-    """In the order of the run's own target, with each sampler's slowdown at every accuracy."""
+    """Return the ranking at the run's own target, with each sampler's slowdown at every target."""
     main = rankings[rankings["is_main"]]
     targets = [f"ESS {target:,.0f}" if pd.notna(target) else "target" for target in rankings["target"].unique()]
     title = "Samplers, best first, with their time over the fastest's (geometric mean)"
     lines = ["", title, " " * (_LABEL_WIDTH + 4) + _cells([*targets, "has a time"])]
     for row in main.to_dict("records"):
-        own = rankings[rankings["method"] == row["method"]].to_dict("records")
-        slowdowns = [
-            "-" if pd.isna(each["slowdown"]) else "≥ " * bool(each["bounded"]) + _rounded(each["slowdown"])
-            for each in own
-        ]
+        slowdowns = map(_slowdown, rankings[rankings["method"] == row["method"]].to_dict("records"))
         lines.append(_named(row, published=bool(row["reused"])) + _cells([*slowdowns, _share(row, "timed")]))
     return lines
 
 
+def _slowdown(row: Row) -> str:
+    if pd.isna(row["slowdown"]):
+        return "-"
+    return ("≥ " if row["bounded"] else "") + _rounded(row["slowdown"])
+
+
 def _table(title: str, rows: pd.DataFrame, columns: dict[str, str], reused: set[str]) -> list[str]:
-    """The first of `columns` is a count of scenarios."""
+    """Return the lines of a ranking. The first of `columns` is a count of scenarios."""
     if rows.empty:
         return []
     count, *others = columns
@@ -105,7 +100,7 @@ def _table(title: str, rows: pd.DataFrame, columns: dict[str, str], reused: set[
 
 
 def _named(row: Row, published: bool) -> str:
-    label = " ".join(row["label"].split())[: _LABEL_WIDTH - 1] + "°" * published
+    label = " ".join(row["label"].split())[: _LABEL_WIDTH - 1] + ("°" if published else "")
     return f"{row['rank']:>2}. {label:<{_LABEL_WIDTH}}"
 
 
@@ -114,7 +109,7 @@ def _share(row: Row, column: str) -> str:
 
 
 def _rounded(value: float) -> str:
-    """Counts stay whole, and a measured number keeps two digits."""
+    """Format a count in full, and a measured number with two digits."""
     return f"{value if value % 1 == 0 else float(f'{value:.2g}'):,.10g}"
 
 

@@ -1,8 +1,8 @@
-"""One run at a time in a folder, and no job that outlives its run.
+"""Allow one run at a time in a folder, and let no job outlive its run.
 
-Snakemake's own lock stays behind when it is killed, and so do its jobs. This lock ends with the
-process. The run also writes its identity into the lock file and hands it to its jobs, and a job leaves
-without writing once its run has died or another has taken the folder.
+Snakemake's own lock stays behind when it is killed, and so do its jobs. This lock ends with the process. The run also
+writes its identity into the lock file and hands it to its jobs, and a job leaves without writing once its run has died
+or another has taken the folder.
 """
 
 import os
@@ -42,7 +42,7 @@ def check_system() -> None:
 
 
 def is_orphaned() -> bool:
-    """Whether the run that started this process is over. A job started by hand has no run."""
+    """Return whether the run that started this process is over. A job that was started by hand has no run."""
     run = os.environ.get(_VARIABLE)
     return run is not None and not _is_running(run)
 

@@ -1,1 +1,1 @@
-"""One file a study. It holds the study's settings, its jobs and its table, and ends with its `STUDY` record."""
+"""Each study has one file, which holds its settings, its jobs and its table, and ends with its `STUDY` record."""

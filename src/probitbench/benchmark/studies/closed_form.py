@@ -1,23 +1,23 @@
-"""Closed-form against sample moments. One seed gives both methods the same proposals."""
+"""This study compares closed-form moments with sample moments. One seed gives both methods the same proposals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from probitbench.benchmark.config.fields import Draws, Name, Replicates, Section, Some
-from probitbench.benchmark.measuring.contestant import built_in, timed
+from probitbench.benchmark.measuring.configured_method import built_in, timed
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.records.datasets import load_dataset
 from probitbench.benchmark.records.references import ScenarioFiles
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.errors import NotApplicableError
 from probitbench.fits.summary import summarise
 from probitbench.model.problem import Problem
 from probitbench.scoring.averages import average
 from probitbench.scoring.intervals import ratio_interval
 from probitbench.scoring.reference.value import Reference
-from probitbench.scoring.scores import posterior_scores
+from probitbench.scoring.scores import Row, posterior_scores
 
 
 class ClosedFormSettings(Section):
@@ -25,19 +25,6 @@ class ClosedFormSettings(Section):
     proposals: Draws = 100_000
     draws: Some[Draws] = [1000, 10_000, 100_000]
     replicates: Replicates = 50
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """The scores of each replicate, in closed form and from each number of draws."""
-
-    scenario: str
-    proposals: int
-    replicates: int
-    refusal: str = ""
-    certified: bool = False
-    closed: list[Row] = field(default_factory=list)
-    sampled: dict[int, list[Row]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,7 +36,8 @@ class PairsJob:
     replicates: int
     seed: int
 
-    def run(self) -> Pairs:
+    def run(self) -> list[Row]:
+        about: Row = {"scenario": self.scenario, "proposals": self.proposals, "replicates": self.replicates}
         stored = load_dataset(self.files.dataset)
         problem = stored.problem
         try:
@@ -57,8 +45,15 @@ class PairsJob:
             closed = self._scores(problem, reference, "direct-moments")
             sampled = {draws: self._scores(problem, reference, "direct", draws=draws) for draws in self.draws}
         except NotApplicableError as error:
-            return Pairs(self.scenario, self.proposals, self.replicates, refusal=str(error))
-        return Pairs(self.scenario, self.proposals, self.replicates, "", reference.certified, closed, sampled)
+            return [about | {"draws": None, "moment": None, "status": "skipped", "reason": str(error)}]
+        about |= {"status": "ok", "reason": "", "reference_certified": reference.certified}
+        about |= average(closed, "kish_ess")
+        return [
+            about | {"draws": draws, "moment": moment} | _compared(scores, closed, f"{moment}_error")
+            for draws, scores in sampled.items()
+            for moment in ("mean", "cov")
+            if f"{moment}_error" in scores[0]  # a reference of very many columns holds no covariance
+        ]
 
     def _scores(self, problem: Problem, reference: Reference, method: str, **options: int) -> list[Row]:
         fit = built_in(method, proposals=self.proposals, **options).load()
@@ -77,33 +72,14 @@ def units(settings: ClosedFormSettings, context: Context) -> Iterator[Unit]:
         yield Unit(scenario, job, [built_in("direct"), built_in("direct-moments")], scenario)
 
 
-def rows(pairs: Pairs, drift: float) -> Iterator[Row]:
-    about: Row = {"scenario": pairs.scenario, "proposals": pairs.proposals, "replicates": pairs.replicates}
-    if pairs.refusal:
-        yield about | {"draws": None, "moment": None, "status": "skipped", "reason": pairs.refusal}
-        return
-    about |= {"status": "ok", "reason": "", "reference_certified": pairs.certified}
-    about |= average(pairs.closed, "kish_ess")
-    for draws, sampled in pairs.sampled.items():
-        for moment in ("mean", "cov"):
-            name = f"{moment}_error"
-            if name in sampled[0]:  # a reference of very many columns holds no covariance
-                errors = _compared([each[name] for each in sampled], [each[name] for each in pairs.closed])
-                yield {**about, "draws": draws, "moment": moment, **errors}
-
-
-def _compared(sample_errors: list[float], closed_errors: list[float]) -> Row:
+def _compared(sampled: list[Row], closed: list[Row], score: str) -> Row:
+    """Return the two methods' root mean square errors in one score, and their ratio with its interval."""
+    sample_errors = [each[score] for each in sampled]
+    closed_errors = [each[score] for each in closed]
     row = average([{"sample_error": error} for error in sample_errors], "sample_error", squared=True)
     row |= average([{"closed_error": error} for error in closed_errors], "closed_error", squared=True)
     low, high = np.sqrt(ratio_interval(np.square(sample_errors), np.square(closed_errors)))
     return row | {"ratio": row["sample_error"] / row["closed_error"], "ratio_low": low, "ratio_high": high}
 
 
-STUDY = Study(
-    name="closed_form",
-    settings=ClosedFormSettings,
-    units=units,
-    record=Pairs,
-    rows=rows,
-    keys=("scenario", "draws", "moment"),
-)
+STUDY = Study(name="closed_form", settings=ClosedFormSettings, units=units, keys=("scenario", "draws", "moment"))

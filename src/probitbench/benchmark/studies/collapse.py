@@ -1,4 +1,5 @@
-"""The law of the collapse: the error of `direct` against log(proposals) - D, on simulated and real data together.
+"""This study tests the law of the collapse: the error of `direct` against log(proposals) - D, on simulated and real
+data.
 
 Beside ordinary designs, four families are there to break the law: wide designs, tight priors, counts and rare events.
 Nothing is timed. docs/collapse.md derives the law.
@@ -17,10 +18,10 @@ from scipy.special import ndtr
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Section, Several, Some
 from probitbench.benchmark.jobs.divergence import DIVERGENCE_MODULES, divergence_columns
-from probitbench.benchmark.measuring.contestant import built_in, timed
+from probitbench.benchmark.measuring.configured_method import built_in, timed
 from probitbench.benchmark.measuring.seeds import stream
 from probitbench.benchmark.records.references import reference_for
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.library import catalogue
@@ -32,6 +33,7 @@ from probitbench.model.prior import Gaussian
 from probitbench.model.problem import Problem, make_problem
 from probitbench.scoring.averages import average
 from probitbench.scoring.reference.value import Reference
+from probitbench.scoring.scores import Row
 
 Family = Literal["ordinary", "wide", "tight prior", "counts", "rare events"]
 
@@ -59,7 +61,7 @@ class Collapse(Section):
 
 @dataclass(frozen=True)
 class SimulatedCase:
-    """One simulated data set."""
+    """This describes one simulated data set and its prior."""
 
     design: Design
     prior_sd: float | None = None
@@ -94,9 +96,7 @@ _CASES = {
 class FamilyJob:
     family: str
     problems: list[str]  # of the library; a simulated family has none
-    proposals: list[int]
-    replicates: int
-    reference_effort: float
+    settings: Collapse
     seed: int
 
     def run(self) -> list[Row]:
@@ -111,10 +111,10 @@ class FamilyJob:
                 prepare(problem)
             except NotApplicableError:  # separated, under the flat prior
                 continue
-            yield f"{self.family} {number}", problem, reference_for(problem, self.reference_effort)
+            yield f"{self.family} {number}", problem, reference_for(problem, self.settings.reference_effort)
 
     def _rows(self, name: str, problem: Problem, reference: Reference) -> Iterator[Row]:
-        """A row for each budget that is affordable, or one with no budget."""
+        """Yield a row for each affordable number of proposals, or one row without a number if there is none."""
         about: Row = {"family": self.family, "data": name, "n": problem.n, "p": problem.p}
         about |= {"trials": problem.total_trials, **divergence_columns(problem, reference)}
         if about["direct_divergence"] is None:
@@ -123,23 +123,27 @@ class FamilyJob:
         posterior = prepare(problem)
         about |= {"rough_divergence": rough_divergence(posterior), "weak_signal_limit": weak_signal_limit(posterior)}
         work = problem.total_trials * (1 + posterior.k / 25)
-        budgets = [each for each in self.proposals if each * work <= _MOST_WORK and reference.shape is not None]
+        wanted = sorted(self.settings.proposals)
+        budgets = [each for each in wanted if each * work <= _MOST_WORK and reference.shape is not None]
         for proposals in budgets:
             surplus = math.log(proposals) - about["direct_divergence"]
-            yield (
-                about | {"proposals": proposals, "surplus": surplus} | self._errors(name, problem, reference, proposals)
-            )
+            errors = self._errors(name, problem, reference, proposals)
+            yield about | {"proposals": proposals, "surplus": surplus} | errors
         if not budgets:
             yield about | {"proposals": None}
 
     def _errors(self, name: str, problem: Problem, reference: Reference, proposals: int) -> Row:
-        """`whitened_error` is the length of the mean's error in posterior sd, in the directions that the data see."""
+        """Return the errors of `direct`.
+
+        `whitened_error` is the length of the mean's error in posterior standard deviations, in the row space of the
+        design.
+        """
         shape = reference.shape
         assert shape is not None
         draws = min(proposals, _MOST_DRAWS, _MOST_VALUES // problem.p)
         run = built_in("direct", draws=draws, proposals=proposals).load()
         fits = []
-        for index in range(self.replicates):
+        for index in range(self.settings.replicates):
             try:
                 estimate = timed(run, problem, stream(self.seed, "collapse", name, proposals, index))
             except NotApplicableError:  # its weights cannot be computed
@@ -156,23 +160,9 @@ def units(settings: Collapse, context: Context) -> Iterator[Unit]:
     if settings.problems:
         families[REAL] = settings.problems
     for family, problems in families.items():
-        job = FamilyJob(
-            family, problems, sorted(settings.proposals), settings.replicates, settings.reference_effort, context.seed
-        )
+        # Which other families are listed is left out, so that adding one reruns no other.
+        job = FamilyJob(family, problems, settings.model_copy(update={"families": [], "problems": []}), context.seed)
         yield Unit(family.replace(" ", "-"), job, [built_in("direct"), built_in("auto"), built_in("ep")])
 
 
-def rows(found: list[Row], drift: float) -> list[Row]:
-    """Nothing is timed, so the job's own rows are the table."""
-    return found
-
-
-STUDY = Study(
-    name="collapse",
-    settings=Collapse,
-    units=units,
-    record=list[Row],
-    rows=rows,
-    keys=("data", "proposals"),
-    rests_on=DIVERGENCE_MODULES,
-)
+STUDY = Study(name="collapse", settings=Collapse, units=units, keys=("data", "proposals"), rests_on=DIVERGENCE_MODULES)

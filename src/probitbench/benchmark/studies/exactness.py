@@ -1,7 +1,7 @@
-"""The paper's identities, tested on weak-signal data, where its weights do not collapse.
+"""This study tests the paper's identities on data with a weak signal, where its weights do not collapse.
 
-Each z is an estimate's distance from the reference, in their joint standard error. Equivariance
-compares a fit with one on rescaled columns from the same proposals.
+Each z is an estimate's distance from the reference, in their joint standard error. Equivariance compares a fit with one
+on rescaled columns from the same proposals.
 """
 
 from collections.abc import Iterator
@@ -11,16 +11,17 @@ import numpy as np
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Section
-from probitbench.benchmark.measuring.contestant import built_in
+from probitbench.benchmark.measuring.configured_method import built_in
 from probitbench.benchmark.measuring.fitter import Task
 from probitbench.benchmark.measuring.seeds import stream
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.fits.result import Result
 from probitbench.methods.fitting import fit
 from probitbench.model.problem import Problem
+from probitbench.scoring.scores import Row
 
 _LARGEST_SCALE = 1e8
 _PROPOSALS_A_DRAW = 100  # so that resampling repeats few directions
@@ -73,8 +74,8 @@ def _compare(task: Task, proposals: int) -> list[Row]:
         / np.hypot(np.diag(closed.cov_se), reference.variance_se),
         "sample mean": (sampled.mean - reference.mean) / np.hypot(sampled.mean_se, reference.mean_se),
     }
-    doubts = closed.warnings + ([] if reference.certified else ["The reference is not certified."])
-    status = {"status": "unreliable" if doubts else "ok", "reason": " ".join(doubts), "kish_ess": closed.ess}
+    warnings = closed.warnings + ([] if reference.certified else ["The reference is not certified."])
+    status = {"status": "unreliable" if warnings else "ok", "reason": " ".join(warnings), "kish_ess": closed.ess}
     found = [
         {"quantity": f"{name} {j}", "method": result.method, "z": z, "z_se": 1.0, **status}
         for (name, values), result in zip(gaps.items(), (closed, closed, sampled), strict=True)
@@ -82,20 +83,13 @@ def _compare(task: Task, proposals: int) -> list[Row]:
     ]
     if problem.prior is None:
         discrepancy = _rescaling_discrepancy(problem, closed, seed, proposals)
-        found.append(
-            {
-                "quantity": "equivariance",
-                "status": "ok",
-                "reason": "",
-                "scale": _LARGEST_SCALE,
-                "discrepancy": discrepancy,
-            }
-        )
+        passed = {"quantity": "equivariance", "status": "ok", "reason": ""}
+        found.append(passed | {"scale": _LARGEST_SCALE, "discrepancy": discrepancy})
     return found
 
 
 def _rescaling_discrepancy(problem: Problem, closed: Result, seed: int, proposals: int) -> float:
-    """The most that a mean or a covariance moves, in posterior sd, when the columns change their units."""
+    """Return the most that a mean or a covariance moves, in posterior sd, when the columns change their units."""
     scales = np.geomspace(_LARGEST_SCALE, 1 / _LARGEST_SCALE, problem.p)
     scaled = fit(problem.X * scales, problem.y, "direct-moments", seed=seed, proposals=proposals)
     mean_moves = (scaled.mean * scales - closed.mean) / closed.sd
@@ -110,16 +104,4 @@ def units(settings: Exactness, context: Context) -> Iterator[Unit]:
     yield Unit("all", job, [built_in("direct"), built_in("direct-moments")])
 
 
-def rows(found: list[Row], drift: float) -> list[Row]:
-    """Nothing is timed or averaged, so the job's own rows are the table."""
-    return found
-
-
-STUDY = Study(
-    name="exactness",
-    settings=Exactness,
-    units=units,
-    record=list[Row],
-    rows=rows,
-    keys=("prior", "dataset", "quantity"),
-)
+STUDY = Study(name="exactness", settings=Exactness, units=units, keys=("prior", "dataset", "quantity"))

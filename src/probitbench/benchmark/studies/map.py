@@ -1,4 +1,7 @@
-"""Where the paper's sampler works: against Gibbs and the best chain, over n and one of signal, p and prior scale."""
+"""This study maps where the paper's sampler works.
+
+It is compared with Gibbs and the best chain, over n and one of signal, p and the prior's scale.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -9,18 +12,19 @@ import numpy as np
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Name, Section, Several, Some
-from probitbench.benchmark.measuring.contestant import Contestant, built_in
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod, built_in
 from probitbench.benchmark.measuring.curve import Curve
 from probitbench.benchmark.measuring.fitter import Fitter
 from probitbench.benchmark.measuring.isolation import Status
 from probitbench.benchmark.measuring.tracing import trace_budgets
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
 from probitbench.benchmark.tables.rows import row_of
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.methods.fitting import load_here
 from probitbench.scoring.averages import standard_error
+from probitbench.scoring.scores import Row
 
 _AVERAGED = (
     *("mean_error", "ess_realised", "ess_reported", "ess_per_second", "seconds"),
@@ -34,7 +38,7 @@ _USUAL_SECONDS = 5.0  # to ask of a cluster for each of these small fits
 
 
 class Map(Section):
-    """n against each of signal, p and prior_sd, with the others at their base (the prior flat).
+    """The map sets n against each of signal, p and prior_sd, with the others at their base values and a flat prior.
 
     `wide_p` is p again, under N(0, 1), for each n up to both that p and `wide_n`. The best chain of a cell is the
     fastest there of Gibbs and `methods`.
@@ -49,7 +53,7 @@ class Map(Section):
     base_p: kind.Columns = 3
     base_signal: kind.Signal = 0.5
     methods: Several[Name] = ["collapsed-gibbs", "imh", "hmc"]
-    own_methods: bool = True  # whether the user's own samplers get a map too
+    own_methods: bool = True  # whether the user's samplers get a map too
     datasets: kind.Replicates = 4
     replicates: kind.Replicates = 3
     draws: kind.Draws = 5000
@@ -71,15 +75,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class LineJob:
-    """The cells at one value of one axis."""
+    """This job measures the cells at one value of one axis, for every n."""
 
     axis: str
     value: int | float
     designs: list[Design]
     prior_sd: float | None
     datasets: int
-    subjects: list[Contestant]
-    chains: list[Contestant]
+    subjects: list[ConfiguredMethod]
+    chains: list[ConfiguredMethod]
     rows_for_chains: bool
     simulation: Simulation
 
@@ -89,49 +93,50 @@ class LineJob:
         return fits * min(self.simulation.time_limit, _USUAL_SECONDS)
 
     def run(self) -> list[Cell]:
-        contestants = [*self.subjects, *self.chains]
-        load_here(*(each.method.name for each in contestants if each.method and not each.is_program))
+        methods = [*self.subjects, *self.chains]
+        load_here(*(each.record.name for each in methods if each.record and not each.is_program))
         with ExitStack() as stack:
-            fitters = [stack.enter_context(Fitter(each, self.simulation.time_limit)) for each in contestants]
+            fitters = [stack.enter_context(Fitter(each, self.simulation.time_limit)) for each in methods]
             return [self._cell(design, fitters) for design in self.designs]
 
     def _cell(self, design: Design, fitters: list[Fitter]) -> Cell:
-        """The methods take turns on each data set, so that they share the drift of the machine."""
+        """Measure one cell. The methods take turns on each data set, so that they share the drift of the machine."""
         tasks = []
         for index in range(self.datasets):
             with suppress(NotApplicableError):
                 tasks.append(self.simulation.task(design, self.prior_sd, "map", self.axis, self.value, design.n, index))
         finished = []
         for task in tasks:
-            curves = [
-                trace_budgets(each, task, [each.contestant.budget], self.simulation.replicates) for each in fitters
-            ]
+            curves = [trace_budgets(each, task, [each.method.budget], self.simulation.replicates) for each in fitters]
             if any(curve.status in (Status.FAILED, Status.TIMEOUT) for curve in curves):
                 break  # the other data sets would fare no better
             finished.append({curve.method: curve for curve in curves})
-        shown = [*self.subjects, *self.chains] if self.rows_for_chains else self.subjects
-        budgets = {each.name: each.budget for each in shown}
+        listed = [*self.subjects, *self.chains] if self.rows_for_chains else self.subjects
+        budgets = {each.name: each.budget for each in listed}
         chains = [each.name for each in self.chains]
         return Cell(self.axis, self.value, design, budgets, chains, len(tasks), self.datasets - len(tasks), finished)
 
 
 def units(settings: Map, context: Context) -> Iterator[Unit]:
-    """A user's sampler has jobs of its own, so that adding or editing it leaves the paper's map alone."""
+    """Yield the jobs.
+
+    A user's sampler has jobs of its own, so that adding or editing it leaves the paper's map alone.
+    """
     simulation = Simulation(context.seed, settings.replicates, context.time_limit, settings.reference_effort)
     paper = [
         built_in("direct", draws=settings.draws, proposals=settings.proposals),
         built_in("direct-moments", proposals=settings.proposals),
     ]
-    own = [context.contestant(name, settings.draws) for name in context.methods([], settings.own_methods)]
+    users = [context.method(name, settings.draws) for name in context.method_names([], settings.own_methods)]
     chains = [built_in(_GIBBS, draws=settings.draws)]
-    chains += [context.contestant(name, settings.draws) for name in settings.methods]
+    chains += [context.method(name, settings.draws) for name in settings.methods]
     # A name stands for one method in a table, so a user's sampler that bears one of the map's own stays out.
     reserved = {each.name for each in (*paper, chains[0])}
-    chains = [chains[0], *(each for each in chains[1:] if each.name not in reserved and each not in own)]
-    entrants = {"": paper} | {f"+{each.name}": [each] for each in own if each.name not in reserved}
+    chains = [chains[0], *(each for each in chains[1:] if each.name not in reserved and each not in users)]
+    groups = {"": paper} | {f"+{each.name}": [each] for each in users if each.name not in reserved}
 
     for axis, value, designs, prior_sd in _lines(settings):
-        for suffix, subjects in entrants.items():
+        for suffix, subjects in groups.items():
             job = LineJob(
                 axis, value, designs, prior_sd, settings.datasets, subjects, chains, subjects is paper, simulation
             )
@@ -139,7 +144,7 @@ def units(settings: Map, context: Context) -> Iterator[Unit]:
 
 
 def _lines(settings: Map) -> Iterator[tuple[str, float, list[Design], float | None]]:
-    """Each line's axis, its value, its designs and its prior's sd."""
+    """Yield each line of the map as its axis, its value, its designs and its prior's sd."""
     base = [Design(n, settings.base_p, settings.base_signal) for n in settings.n]
     for signal in settings.signal:
         yield "signal", signal, [replace(design, signal=signal) for design in base], None
@@ -153,7 +158,7 @@ def _lines(settings: Map) -> Iterator[tuple[str, float, list[Design], float | No
 
 
 def rows(cells: list[Cell], drift: float) -> Iterator[Row]:
-    """Geometric means over the data sets on which a method and Gibbs both finished."""
+    """Yield geometric means over the data sets on which a method and Gibbs both finished."""
     for cell in cells:
         every = [{name: row_of(each, drift) for name, each in dataset.items()} for dataset in cell.datasets]
         for method, budget in cell.budgets.items():
@@ -168,21 +173,24 @@ def _timed(dataset: dict[str, Row], method: str) -> bool:
 
 
 def _averages(datasets: list[dict[str, Row]], method: str) -> Row:
-    own = [dataset[method] for dataset in datasets]
+    results = [dataset[method] for dataset in datasets]
     row: Row = {}
     for name in _AVERAGED:
-        if all(name in each for each in own):
-            row |= _geometric(name, [each[name] for each in own])
-    row["warned"] = sum(each["status"] != "ok" for each in own)
-    row["collapsed"] = sum(map(_collapsed, own))
-    row["ess_is_bound"] = any(each["ess_is_bound"] for each in own)
-    row["ess_strict_is_bound"] = any(each["ess_strict_is_bound"] for each in own)
-    row["reference_certified"] = all(each["reference_certified"] for each in own)
+        if all(name in each for each in results):
+            row |= _geometric(name, [each[name] for each in results])
+    row["warned"] = sum(each["status"] != "ok" for each in results)
+    row["collapsed"] = sum(map(_collapsed, results))
+    row["ess_is_bound"] = any(each["ess_is_bound"] for each in results)
+    row["ess_strict_is_bound"] = any(each["ess_strict_is_bound"] for each in results)
+    row["reference_certified"] = all(each["reference_certified"] for each in results)
     return row
 
 
 def _collapsed(row: Row) -> bool:
-    """A method that gives only moments is judged by its means."""
+    """Return whether a flagged result counts in the column `collapsed`.
+
+    A method without draws is judged by its means.
+    """
     if row["status"] == "ok":
         return False
     if "draws" not in row:

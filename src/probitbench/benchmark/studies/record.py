@@ -1,4 +1,4 @@
-"""The record in which a study describes itself, and what a study may ask of the config."""
+"""This module defines the record in which a study describes itself, and what a study may ask of the config."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -6,14 +6,13 @@ from typing import Any, Protocol
 
 from probitbench.benchmark.config.fields import Section
 from probitbench.benchmark.jobs.spec import Job
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.records.references import ScenarioFiles
-
-Row = dict[str, Any]
+from probitbench.scoring.scores import Row
 
 
 class Context(Protocol):
-    """The checked config, as a study sees it."""
+    """This is the checked config, as a study sees it."""
 
     @property
     def seed(self) -> int: ...
@@ -21,22 +20,22 @@ class Context(Protocol):
     @property
     def time_limit(self) -> float: ...
 
-    def methods(self, listed: Sequence[str], with_own: bool) -> list[str]:
-        """These names and, if `with_own`, those of the user's own samplers."""
+    def method_names(self, listed: Sequence[str], with_users: bool) -> list[str]:
+        """Return the listed names and, if `with_users`, those of the user's samplers."""
 
-    def contestant(self, name: str, draws: int) -> Contestant:
-        """An entry of `methods:`, or else a built-in method, with the budget that the study sets."""
+    def method(self, name: str, draws: int) -> ConfiguredMethod:
+        """Return an entry of `methods:`, or else a built-in method, with the budget that the study sets."""
 
     def files(self, scenario: str) -> ScenarioFiles: ...
 
 
 @dataclass(frozen=True)
 class Unit:
-    """One job of a study. It reruns when its fields, its code, its inputs or its contestants change."""
+    """A unit is one job of a study. It reruns when its fields, its code, its inputs or its methods change."""
 
     name: str
     job: Job
-    contestants: Sequence[Contestant]
+    methods: Sequence[ConfiguredMethod]
     scenario: str | None = None  # whose data and reference it reads
 
 
@@ -45,7 +44,8 @@ class Study:
     name: str  # its key under `studies:`, and the name of its CSV
     settings: type[Section]
     units: Callable[[Any, Context], Iterable[Unit]]  # from the settings
-    record: Any  # the type that the `run` of its jobs returns
-    rows: Callable[[Any, float], Iterable[Row]]  # from one such record, and the drift of the machine
     keys: tuple[str, ...]  # the columns that name a row, for `probitbench check`; `scenario` is filled in for it
+    # The jobs of a study that times nothing return the rows of its table, and it keeps the next two defaults.
+    record: Any = list[Row]  # the type that the `run` of its jobs returns
+    rows: Callable[[Any, float], Iterable[Row]] = lambda rows, _: rows  # from a record and the machine's drift
     rests_on: tuple[str, ...] = ()  # further modules whose edit makes its published rows stale

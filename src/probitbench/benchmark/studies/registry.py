@@ -1,4 +1,4 @@
-"""The studies, a line each, and the section of the config that they make up."""
+"""This module lists the studies, and builds the config's section `studies:` from them."""
 
 from typing import Any
 
@@ -40,7 +40,7 @@ class StudiesSection(Section):
         return {name: {} if section is None else section for name, section in given.items()}
 
     def wanted(self) -> list[tuple[Study, Section]]:
-        """Each study that is named, with its settings."""
+        """Return each study that the config names, with its settings."""
         return [(study, settings) for study in STUDIES if (settings := getattr(self, study.name)) is not None]
 
 

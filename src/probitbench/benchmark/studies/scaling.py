@@ -1,4 +1,4 @@
-"""Scaling: speed and peak memory at one value of n, p or class balance."""
+"""This study measures speed and peak memory as n, p or the class balance changes."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -9,23 +9,24 @@ import numpy as np
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Name, Section, Several, Some
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.curve import Curve, with_extras
 from probitbench.benchmark.measuring.fitter import Fitter
 from probitbench.benchmark.measuring.tracing import trace_budgets
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.benchmark.studies.simulated import Simulation
 from probitbench.benchmark.tables.rows import row_of
 from probitbench.datasets.synthetic import Design
 from probitbench.methods.fitting import Runner
 from probitbench.model.problem import Problem
+from probitbench.scoring.scores import Row
 
 
 class Scaling(Section):
-    """One of n, p and prevalence at a time, with the others at their base."""
+    """The study varies one of n, p and prevalence at a time, with the others at their base values."""
 
     methods: Some[Name] = ["direct", "gibbs", "px-gibbs", "hmc", "radial", "importance"]
-    own_methods: bool = True  # whether the user's own samplers join those
+    own_methods: bool = True  # whether the user's samplers join those
     n: Several[kind.Rows] = [100, 1000, 10_000, 100_000]
     p: Several[kind.Columns] = [2, 5, 10, 25, 50]
     prevalence: Several[kind.Prevalence] = [0.5, 0.1, 0.02, 0.005]
@@ -50,7 +51,7 @@ class PointJob:
     axis: str
     design: Design
     prior_sd: float
-    contestant: Contestant
+    method: ConfiguredMethod
     simulation: Simulation
 
     @property
@@ -59,14 +60,14 @@ class PointJob:
 
     def run(self) -> ScalingPoint:
         task = self.simulation.task(self.design, self.prior_sd, "scaling", self.axis, getattr(self.design, self.axis))
-        with Fitter(self.contestant, self.simulation.time_limit) as fitter:
-            curve = trace_budgets(fitter, task, [self.contestant.budget], self.simulation.replicates)
-            memory = (fitter.apply(_peak_memory, rung.budget, task.problem) for rung in curve.rungs)
-            return ScalingPoint(self.axis, self.design, with_extras(curve, memory) if curve.rungs else curve)
+        with Fitter(self.method, self.simulation.time_limit) as fitter:
+            curve = trace_budgets(fitter, task, [self.method.budget], self.simulation.replicates)
+            memory = (fitter.apply(_peak_memory, result.budget, task.problem) for result in curve.results)
+            return ScalingPoint(self.axis, self.design, with_extras(curve, memory) if curve.results else curve)
 
 
 def _peak_memory(run: Runner, problem: Problem) -> Row:
-    """The most that one fit holds at once, the data aside. Sees NumPy and numba, not outside programs."""
+    """Return the peak memory of one fit, without the data. This sees NumPy and numba, but not outside programs."""
     tracemalloc.start()
     estimate = run(problem, np.random.default_rng(0))
     peak = tracemalloc.get_traced_memory()[1]
@@ -81,10 +82,10 @@ def units(settings: Scaling, context: Context) -> Iterator[Unit]:
         for value in getattr(settings, axis):
             change: dict[str, Any] = {axis: value}
             design = replace(Design(settings.base_n, settings.base_p), **change)
-            for name in context.methods(settings.methods, settings.own_methods):
-                contestant = context.contestant(name, settings.draws)
-                job = PointJob(axis, design, settings.prior_sd, contestant, simulation)
-                yield Unit(f"{axis}-{value}+{name}", job, [contestant])
+            for name in context.method_names(settings.methods, settings.own_methods):
+                method = context.method(name, settings.draws)
+                job = PointJob(axis, design, settings.prior_sd, method, simulation)
+                yield Unit(f"{axis}-{value}+{name}", job, [method])
 
 
 def rows(point: ScalingPoint, drift: float) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""What the studies on simulated data share."""
+"""The studies on simulated data share this way of making a data set with its reference."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,10 @@ class Simulation:
     reference_effort: float
 
     def task(self, design: Design, prior_sd: float | None, *names: str | float) -> Task:
-        """A data set, named by `names`, and its reference. Raises NotApplicableError if the posterior is improper."""
+        """Return the data set that `names` identify, with its reference.
+
+        An improper posterior raises NotApplicableError.
+        """
         seed = (self.seed, *names)
         data = design.simulate(stream(*seed, "data"))
         problem = make_problem(data.X, data.y, None if prior_sd is None else Gaussian(sd=prior_sd))

@@ -1,13 +1,13 @@
-"""Bayes and Firth's estimate against the MLE at one small n, over many simulated data sets.
+"""This study compares Bayes and Firth's estimate with the MLE at small n, over many simulated data sets.
 
-Each data set has true coefficients of its own. Predictions are compared like with like: both sides plug their
-estimate in, or both integrate over their uncertainty, which for the MLE and Firth's estimate is their Gaussian.
+Each data set has true coefficients of its own. Predictions are compared like with like: both sides plug their estimate
+in, or both integrate over their uncertainty, which for the MLE and Firth's estimate is their Gaussian.
 
-A few nearly separated samples rule any mean of errors, so medians stand beside the means, and so do leads: the
-share of data sets on which an estimator beats the MLE, less the share on which it is beaten.
+A few nearly separated samples rule any mean of errors, so medians stand beside the means, and so do leads: the share of
+data sets on which an estimator beats the MLE, less the share on which it is beaten.
 
-All are compared on the data sets that are not separated, the only ones where all exist. Those that always exist
-are also scored on all of them.
+All are compared on the data sets that are not separated, the only ones where all exist. Those that always exist are
+also scored on all of them.
 """
 
 from collections.abc import Iterator
@@ -19,9 +19,9 @@ from scipy.special import ndtr
 
 from probitbench.benchmark.config import fields as kind
 from probitbench.benchmark.config.fields import Section, Several, Some
-from probitbench.benchmark.measuring.contestant import built_in
+from probitbench.benchmark.measuring.configured_method import built_in
 from probitbench.benchmark.measuring.seeds import stream
-from probitbench.benchmark.studies.record import Context, Row, Study, Unit
+from probitbench.benchmark.studies.record import Context, Study, Unit
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import NotApplicableError
 from probitbench.fits.result import Result
@@ -30,6 +30,7 @@ from probitbench.model.arrays import Array
 from probitbench.model.prior import Gaussian
 from probitbench.scoring.averages import average
 from probitbench.scoring.predictions import coefficient_scores, prediction_scores
+from probitbench.scoring.scores import Row
 
 _TEST_ROWS = 100
 _MLE = "mle"
@@ -52,22 +53,15 @@ class SmallSample(Section):
 
 
 @dataclass(frozen=True)
-class Samples:
-    design: Design
-    prior_sds: dict[str, float]  # by the name of the estimator that has it
-    scores: list[dict[str, Row]]  # for each data set, by estimator
-
-
-@dataclass(frozen=True)
 class SamplesJob:
     design: Design
-    prior_sds: dict[str, float]
+    prior_sds: dict[str, float]  # by the name of the estimator that has it
     datasets: int
     draws: int
     seed: int
 
-    def run(self) -> Samples:
-        return Samples(self.design, self.prior_sds, [self._sample(index) for index in range(self.datasets)])
+    def run(self) -> list[Row]:
+        return list(_rows(self, [self._sample(index) for index in range(self.datasets)]))
 
     def _sample(self, index: int) -> dict[str, Row]:
         design = self.design
@@ -89,7 +83,7 @@ class SamplesJob:
 
 
 def scores_of(result: Result, truth: Array, rows: Array) -> Row:
-    """`log_score` is that of the result's own predictions. Scores are expected ones, under the true probabilities."""
+    """Return a fit's expected scores under the true probabilities. `log_score` is that of its own predictions."""
     true_probabilities = ndtr(rows @ truth)
     own = result.predict(rows)
     plugged_in = ndtr(rows @ result.mean)
@@ -115,16 +109,17 @@ def units(settings: SmallSample, context: Context) -> Iterator[Unit]:
         yield Unit(f"n-{n}", job, [built_in("mle"), built_in("firth"), built_in("auto")])
 
 
-def rows(samples: Samples, drift: float) -> Iterator[Row]:
-    simulated = len(samples.scores)
-    overlapping = [sample for sample in samples.scores if _MLE in sample]
+def _rows(job: SamplesJob, scores: list[dict[str, Row]]) -> Iterator[Row]:
+    """Yield the rows of the table, from each data set's scores by estimator."""
+    simulated = len(scores)
+    overlapping = [sample for sample in scores if _MLE in sample]
     share = 1 - len(overlapping) / simulated
-    about: Row = {"n": samples.design.n, "p": samples.design.p, "simulated": simulated}
+    about: Row = {"n": job.design.n, "p": job.design.p, "simulated": simulated}
     about |= {"separated": share, "separated_se": np.sqrt(share * (1 - share) / simulated)}
-    always_finite = (*samples.prior_sds, "firth")
+    always_finite = (*job.prior_sds, "firth")
 
     def named(name: str, subset: str) -> Row:
-        prior_sd = samples.prior_sds.get(name, samples.prior_sds[_GAUSSIAN])
+        prior_sd = job.prior_sds.get(name, job.prior_sds[_GAUSSIAN])
         return {"estimator": name, "subset": subset, **about, "prior_sd": prior_sd}
 
     for name in (_MLE, "bayes-flat", *always_finite):
@@ -134,7 +129,7 @@ def rows(samples: Samples, drift: float) -> Iterator[Row]:
             row |= average(gains, gain)
         yield row
     for name in always_finite:
-        records = [sample[name] for sample in samples.scores if name in sample]
+        records = [sample[name] for sample in scores if name in sample]
         yield named(name, "all") | _summary(records)
 
 
@@ -153,7 +148,10 @@ def _summary(records: list[Row]) -> Row:
 
 
 def _gains(scores: Row, mle: Row) -> Row:
-    """Over the MLE, on one data set. `log_score_gain` sets each one's own predictions side by side, like or not."""
+    """Return an estimator's gains over the MLE on one data set.
+
+    Only `log_score_gain` may compare unlike predictions.
+    """
     gains = {
         "log_score_gain": scores["log_score"] - mle["log_score"],
         "nearness_gain": np.sign(mle["coefficient_error"] - scores["coefficient_error"]),
@@ -164,6 +162,4 @@ def _gains(scores: Row, mle: Row) -> Row:
     return gains
 
 
-STUDY = Study(
-    name="small_sample", settings=SmallSample, units=units, record=Samples, rows=rows, keys=("n", "estimator", "subset")
-)
+STUDY = Study(name="small_sample", settings=SmallSample, units=units, keys=("n", "estimator", "subset"))

@@ -1,1 +1,1 @@
-"""The rows of each table in results/, made from what the jobs stored."""
+"""This package makes the rows of each table in results/ from what the jobs stored."""

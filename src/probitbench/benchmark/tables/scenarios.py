@@ -1,10 +1,10 @@
-"""scenarios.csv and marginals.csv: what each scenario is, and one marginal of its posterior."""
+"""Make scenarios.csv and marginals.csv, which describe each scenario and one marginal of its posterior."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from probitbench.benchmark.measuring.fitter import shown_coefficient
+from probitbench.benchmark.measuring.fitter import plotted_coefficient
 from probitbench.benchmark.records.datasets import PriorSpec, StoredProblem
 from probitbench.benchmark.records.published import ScenarioRecord
 from probitbench.model.problem import Problem
@@ -40,7 +40,7 @@ def describe_scenario(stored: StoredProblem, reference: Reference | None) -> Sce
         "hard": description.hard,
         "trials": problem.total_trials,
     }
-    j = shown_coefficient(problem)
+    j = plotted_coefficient(problem)
     marginal = []
     if reference is not None:
         grid = (reference.centre[j], reference.scale[j])
@@ -49,7 +49,10 @@ def describe_scenario(stored: StoredProblem, reference: Reference | None) -> Sce
 
 
 def densities(method: str, coefficient: str, grid: tuple[float, float], masses: Sequence[float]) -> list[Row]:
-    """Rows of marginals.csv. `grid` is the centre and scale of the bins, of which the outer two have no width."""
+    """Return rows of marginals.csv.
+
+    `grid` is the centre and scale of the bins, of which the outer two have no width.
+    """
     centre, scale = grid
     values = centre + scale * (EDGES[1:] - BIN_WIDTH / 2)
     heights = [float(f"{mass / (BIN_WIDTH * scale):.4g}") for mass in masses[1:-1]]
@@ -60,7 +63,7 @@ def densities(method: str, coefficient: str, grid: tuple[float, float], masses: 
 
 
 def _signal(problem: Problem, reference: Reference) -> float:
-    """The sd, over the trials, of the linear predictor at the posterior mean."""
+    """Return the standard deviation, over the trials, of the linear predictor at the posterior mean."""
     predictor = problem.X @ reference.mean
     deviations = predictor - np.average(predictor, weights=problem.trials)
     return float(np.sqrt(np.average(deviations**2, weights=problem.trials)))

@@ -1,21 +1,21 @@
-"""A row of summary.csv in a run with a target, read from its rows of curves.csv."""
+"""Read a method's row of summary.csv, in a run with a target, from its rows of curves.csv."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from probitbench.benchmark.measuring.curve import Curve, Stop, shown_place
+from probitbench.benchmark.measuring.curve import Curve, Stop, reported_index
 from probitbench.benchmark.measuring.isolation import Status
 from probitbench.benchmark.measuring.points import Point
-from probitbench.benchmark.measuring.reading import TimeKind, fall_of, standing_fault, time_to
-from probitbench.benchmark.tables.curves import ENDS, POINT_COLUMNS, time_columns
+from probitbench.benchmark.measuring.reading import TimeKind, growth_of, standing_fault, time_to
+from probitbench.benchmark.tables.curve_table import ENDS, POINT_COLUMNS, time_columns
 from probitbench.benchmark.tables.rows import unanswered_row
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
 
 _WALL_TIME = [f"seconds_to_target{end}" for end in ENDS]
 TARGET_COLUMNS = ("target", "reached", *_WALL_TIME, "stopped_by", "time_limit", "budget")
-_OF_THE_SHOWN_RUNG = ("method", "installed", "budget", "proposals", "thin", "burn_in", "drift", *summary.COLUMNS)
+_OF_THE_REPORTED_BUDGET = ("method", "installed", "budget", "proposals", "thin", "burn_in", "drift", *summary.COLUMNS)
 _RATES = [rate + end for rate in ("ess_strict_per_second", "ess_per_second") for end in ENDS]
 _LEAST_ESS_FOR_A_RATE = 10
 _STOPS = {
@@ -23,55 +23,58 @@ _STOPS = {
     Stop.STORAGE: "with as many draws or proposals as can be stored",
     Stop.DECLINED: "at the largest budget that it accepted",
     Stop.REFERENCE: "as far as its reference can tell: raise reference_effort, or lower the target",
-    Stop.TARGET: "on its ladder, which was climbed for a lower one",
+    Stop.TARGET: "at its budgets, which were chosen for a lower one",
 }
 
 
 def unanswered_target_row(curve: Curve, target: int, least_seconds: float | None) -> Row:
-    """A sampler that is known to be sound, and whose smallest fit timed out, needs at least `least_seconds`."""
+    """Return the row of a method that gave no answer.
+
+    If it is known to be sound and its smallest fit timed out, `least_seconds` is a lower bound on its time.
+    """
     row = unanswered_row(curve) | {"target": target, "reached": False, "projected": False, "time_is_bound": False}
     if curve.status is Status.TIMEOUT and least_seconds is not None:
         row |= {"time_to_target_low": least_seconds, "time_is_bound": True}
     return row
 
 
-def target_row(rungs: Sequence[Row], target: int, time_limit: float) -> Row:
-    points = [Point(**{name: rung[name] for name in POINT_COLUMNS}) for rung in rungs]
-    shown = rungs[shown_place([rung["ess_strict"] for rung in rungs], target)]
-    has_budget = not np.isnan(shown["budget"])
-    row = {name: shown[name] for name in _OF_THE_SHOWN_RUNG if name in shown}
-    row |= {"cpu_seconds": shown["rough_cpu_seconds"], "target": target, "time_limit": time_limit}
-    row |= _within_the_limit(shown, min(rung["seconds"] for rung in rungs), target, time_limit)
+def target_row(results: Sequence[Row], target: int, time_limit: float) -> Row:
+    points = [Point(**{name: result[name] for name in POINT_COLUMNS}) for result in results]
+    reported = results[reported_index([result["ess_strict"] for result in results], target)]
+    has_budget = not np.isnan(reported["budget"])
+    row = {name: reported[name] for name in _OF_THE_REPORTED_BUDGET if name in reported}
+    row |= {"cpu_seconds": reported["rough_cpu_seconds"], "target": target, "time_limit": time_limit}
+    row |= _within_the_limit(reported, min(result["seconds"] for result in results), target, time_limit)
     if has_budget and row["ess_strict"] < target and not _has_a_rate(points):
         row |= dict.fromkeys(_RATES, np.nan)
     reading = time_to(points, target)
     reasons = [row["reason"]]
-    if (place := standing_fault(points, target)) is not None and not row["at_fault"]:
+    if (index := standing_fault(points, target)) is not None and not row["at_fault"]:
         row |= {"status": "unreliable", "at_fault": True}
-        reasons.append(rungs[place]["reason"])
+        reasons.append(results[index]["reason"])
     if has_budget and not row["reached"]:
-        where = "In the published run it" if shown["reused"] else "It"
+        where = "In the published run it" if reported["reused"] else "It"
         reasons.append(f"{where} did not reach the target {_STOPS[Stop(row['stopped_by'])]}.")
     if reading.kind is not TimeKind.NONE and not any(each.timed for each in points):
         reasons.append("Its fits failed on the clock, so its times are those taken beside other jobs.")
     return row | time_columns(points, reading) | {"reason": " ".join(filter(None, [*reasons, reading.reason]))}
 
 
-def _within_the_limit(shown: Row, set_up: float, target: int, time_limit: float) -> Row:
-    """Whether the shown rung reached the target within the time limit, on the wall clock."""
-    ceiling = Stop(shown["ladder_stopped_by"])
-    row: Row = {"reached": False, "stopped_by": ceiling.value} | dict.fromkeys(_WALL_TIME, np.nan)
-    if shown["ess_strict"] < target:
+def _within_the_limit(reported: Row, set_up: float, target: int, time_limit: float) -> Row:
+    """Return the columns that say whether the reported budget reached the target within the limit on wall time."""
+    stop = Stop(reported["ladder_stopped_by"])
+    row: Row = {"reached": False, "stopped_by": stop.value} | dict.fromkeys(_WALL_TIME, np.nan)
+    if reported["ess_strict"] < target:
         return row
-    times = _seconds_to_target(shown, target, set_up)
+    times = _seconds_to_target(reported, target, set_up)
     reached = times["seconds_to_target"] <= time_limit
-    if ceiling is not Stop.NO_BUDGET:
+    if stop is not Stop.NO_BUDGET:
         row["stopped_by"] = (Stop.TARGET if reached else Stop.TIME_LIMIT).value
     return row | times | {"reached": True} if reached else row
 
 
 def _seconds_to_target(row: Row, target: int, set_up: float) -> Row:
-    """The shown rung overshoots the target, and only the time that grows with the budget is scaled back."""
+    """Return the wall time to the target. The reported budget overshoots it, so the time past set-up is scaled back."""
     seconds = row["seconds"]
 
     def scaled_back(ess: float) -> float:
@@ -90,6 +93,6 @@ def _seconds_to_target(row: Row, target: int, set_up: float) -> Row:
 
 
 def _has_a_rate(points: Sequence[Point]) -> bool:
-    """Short of the target, an ESS a second means something only if more seconds were seen to give more ESS."""
-    fall = fall_of(points)
-    return fall is not None and fall.like_a_chain and points[-1].ess_pooled >= _LEAST_ESS_FOR_A_RATE
+    """Return whether an ESS a second has a meaning short of the target: more seconds were seen to give more ESS."""
+    growth = growth_of(points)
+    return growth is not None and growth.like_a_chain and points[-1].ess_pooled >= _LEAST_ESS_FOR_A_RATE

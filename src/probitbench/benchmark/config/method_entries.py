@@ -1,4 +1,4 @@
-"""From the entries of `methods:` to contestants."""
+"""Check the entries under `methods:`, and turn each into a `ConfiguredMethod`."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -8,11 +8,11 @@ from typing import Any
 from probitbench import limits
 from probitbench.benchmark.config.schema import MethodEntry
 from probitbench.benchmark.config.yaml_file import Place, YamlFile
-from probitbench.benchmark.measuring.contestant import Contestant
-from probitbench.benchmark.measuring.own import checks
-from probitbench.benchmark.measuring.own.command import Command
-from probitbench.benchmark.measuring.own.files import files_named, local_files
-from probitbench.benchmark.measuring.own.function import Function
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
+from probitbench.benchmark.measuring.user_samplers import checks
+from probitbench.benchmark.measuring.user_samplers.command import Command
+from probitbench.benchmark.measuring.user_samplers.files import files_named, local_files
+from probitbench.benchmark.measuring.user_samplers.function import Function
 from probitbench.errors import InputError
 from probitbench.library.folder import EXTENSIONS
 from probitbench.methods import registry
@@ -34,11 +34,11 @@ def check_entries(source: YamlFile, entries: Sequence[MethodEntry], place: Place
             if entry.name.casefold() in (earlier.name.casefold() for earlier in entries[:index]):
                 raise InputError(f"The name {entry.name!r} is used twice. Give one another name:, and say method:.")
             if entry.built_in is None:
-                _check_own(source, entry)
-            contestant_of(source, entry, 1, {}, complete=False)
+                _check_user_sampler(source, entry)
+            configured_method(source, entry, 1, {}, complete=False)
 
 
-def contestant_of(
+def configured_method(
     source: YamlFile,
     entry: MethodEntry,
     draws: int,
@@ -46,8 +46,8 @@ def contestant_of(
     *,
     proposals_a_draw: int = PROPOSALS_A_DRAW,
     complete: bool = True,
-) -> Contestant:
-    """`draws` holds unless the entry has its own; `overrides` hold whatever it has.
+) -> ConfiguredMethod:
+    """Return the method of an entry. The entry's own options override `draws`, and `overrides` override both.
 
     Unless `complete`, an option that a user's function needs may still be missing: a scenario may give it.
     """
@@ -55,7 +55,7 @@ def contestant_of(
     options["draws"] = DRAWS.checked(options["draws"])
     if entry.built_in is None:
         options = {key: _whole_if_large(value) for key, value in options.items()}
-        return _own_contestant(source, entry, options, complete)
+        return _user_method(source, entry, options, complete)
     for key in ("understands", "watch"):
         if getattr(entry, key) is not None:
             raise InputError(f"{key}: is for a function: or a command:, not for a built-in method. Remove it.")
@@ -64,32 +64,32 @@ def contestant_of(
     method = registry.lookup(entry.built_in)
     if method.takes(PROPOSALS):
         options.setdefault("proposals", min(limits.DRAWS, proposals_a_draw * options["draws"]))
-    return Contestant(entry.name, method.name, method.checked_options(options))
+    return ConfiguredMethod(entry.name, method.name, method.checked_options(options))
 
 
 def label_of(entry: MethodEntry) -> str:
     return entry.name if entry.label is None else str(entry.label)
 
 
-def _own_contestant(source: YamlFile, entry: MethodEntry, options: dict[str, Any], complete: bool) -> Contestant:
+def _user_method(source: YamlFile, entry: MethodEntry, options: dict[str, Any], complete: bool) -> ConfiguredMethod:
     if entry.function is None:
         words, directory = _command_parts(source, entry.command)
         command = Command(words, str(directory), _understood(entry.understands), _watched(source, entry.watch))
-        return Contestant(entry.name, command, options)
+        return ConfiguredMethod(entry.name, command, options)
     file, name = _function_parts(source, entry)
     signature = checks.signature_of(file, name)
     # A function may have had an option by the name of one of our keys before that key existed. It stays the function's.
-    its_own = {key for key in ("label", "understands", "watch") if signature and key in signature.names}
-    options |= {key: getattr(entry, key) for key in (its_own | {"command"}) & entry.model_fields_set}
+    its_options = {key for key in ("label", "understands", "watch") if signature and key in signature.names}
+    options |= {key: getattr(entry, key) for key in (its_options | {"command"}) & entry.model_fields_set}
     if signature:
         checks.check_options(name, signature, options, complete)
-    understands = () if "understands" in its_own else _understood(entry.understands)
-    watched = () if "watch" in its_own else _watched(source, entry.watch)
-    return Contestant(entry.name, Function(str(file), name, understands, watched), options)
+    understands = () if "understands" in its_options else _understood(entry.understands)
+    watched = () if "watch" in its_options else _watched(source, entry.watch)
+    return ConfiguredMethod(entry.name, Function(str(file), name, understands, watched), options)
 
 
 def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
-    """The local files whose edit reruns a user's sampler."""
+    """Return the local files whose edit reruns a user's sampler."""
     if isinstance(sampler, Function):
         starts = [Path(sampler.file)]
     else:
@@ -98,7 +98,7 @@ def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
     return local_files([*starts, *map(Path, sampler.watched)], directory)
 
 
-def _check_own(source: YamlFile, entry: MethodEntry) -> None:
+def _check_user_sampler(source: YamlFile, entry: MethodEntry) -> None:
     if entry.name in _RESERVED_NAMES or entry.method:
         raise InputError("A function: or command: needs a name: that no built-in method has, and no method:.")
     directory = source.path.parent
@@ -125,7 +125,7 @@ def _function_parts(source: YamlFile, entry: MethodEntry) -> tuple[Path, str]:
 
 
 def _command_parts(source: YamlFile, command: Any) -> tuple[tuple[str, ...], Path]:
-    """A command's words, and the folder in which it runs: the config's, unless it is given as {run: ..., in: ...}."""
+    """Return a command's words and its folder, which is the config's unless it is given as {run: ..., in: ...}."""
     if not isinstance(command, dict):
         return _words(command), source.path.parent
     if set(command) != {"run", "in"} or not source.resolve(str(command["in"])).is_dir():
@@ -134,7 +134,7 @@ def _command_parts(source: YamlFile, command: Any) -> tuple[tuple[str, ...], Pat
 
 
 def _words(command: Any) -> tuple[str, ...]:
-    """A string is split as a shell would split it, but nothing in it is expanded."""
+    """Return a command as words. A string is split as a shell would split it, but nothing in it is expanded."""
     if isinstance(command, str):
         try:
             command = shlex.split(command)
@@ -168,5 +168,5 @@ def _watched(source: YamlFile, value: Any) -> tuple[str, ...]:
 
 
 def _whole_if_large(value: Any) -> Any:
-    """YAML reads 1e6 as a float, and a sampler wants a count."""
+    """Return a large whole float as an integer, because YAML reads 1e6 as a float and a sampler wants a count."""
     return int(value) if isinstance(value, float) and value >= 1e3 and value.is_integer() else value

@@ -1,4 +1,4 @@
-"""curves.csv: a row for each rung, with all that a row of summary.csv is read from, for any target."""
+"""Make curves.csv, which has a row for each budget. A row of summary.csv for any target can be read from it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields, replace
@@ -7,7 +7,7 @@ from probitbench.benchmark.measuring.clock import Timing
 from probitbench.benchmark.measuring.curve import Curve
 from probitbench.benchmark.measuring.points import Point, Timeline, interval_of, point_of
 from probitbench.benchmark.measuring.reading import Reading, TimeKind
-from probitbench.benchmark.tables.rows import rescaled, rung_row
+from probitbench.benchmark.tables.rows import budget_row, rescaled
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
 
@@ -29,18 +29,21 @@ TIME_COLUMNS = (
     *("projected", "time_is_bound"),
     *(f"{name}{end}" for name in ("setup_seconds", "running_rate") for end in ENDS),
 )
-_ROUGH_DOUBT = 0.3  # the sd of the log of a CPU time that was taken beside other jobs
+_ROUGH_LOG_SE = 0.3  # the standard error of the log of a CPU time that was taken beside other jobs
 
 
-def points_of(curve: Curve, timing: Timing | None, factor: float, doubt: float) -> list[Point]:
-    """The rungs with their times, which are multiplied by `factor`, whose log has the sd `doubt`."""
+def points_of(curve: Curve, timing: Timing | None, factor: float, log_se: float) -> list[Point]:
+    """Return the curve's points, with times multiplied by `factor`, whose log has the standard error `log_se`."""
     times = [] if timing is None else list(zip(timing.seconds, timing.errors, strict=True))
-    if sum(seconds is not None for seconds, _ in times) < min(2, len(curve.rungs)):  # its fits failed on the clock
-        rough = max(doubt, _ROUGH_DOUBT)
-        return [point_of(rung, factor * rung.rough_seconds, 0, timed=False, clock_doubt=rough) for rung in curve.rungs]
+    if sum(seconds is not None for seconds, _ in times) < min(2, len(curve.results)):  # its fits failed on the clock
+        rough = max(log_se, _ROUGH_LOG_SE)
+        return [
+            point_of(result, factor * result.rough_seconds, 0, timed=False, clock_doubt=rough)
+            for result in curve.results
+        ]
     points = [
-        point_of(rung, factor * (seconds or 0), factor * (error or 0), timed=seconds is not None, clock_doubt=doubt)
-        for rung, (seconds, error) in zip(curve.rungs, times, strict=True)
+        point_of(result, factor * (seconds or 0), factor * (error or 0), timed=seconds is not None, clock_doubt=log_se)
+        for result, (seconds, error) in zip(curve.results, times, strict=True)
     ]
     return [each if each.timed else _on_the_line(each, points) for each in points]
 
@@ -51,14 +54,17 @@ def _on_the_line(point: Point, points: Sequence[Point]) -> Point:
 
 
 def curve_rows(curve: Curve, points: Sequence[Point], wall_factor: float, drift: float) -> Iterator[Row]:
-    """`wall_factor` carries the replicates' own times to this machine, and `drift` is the sd of its log."""
-    for rung, point in zip(curve.rungs, points, strict=True):
-        row = rescaled(rung_row(curve, rung, drift), wall_factor, 0)
+    """Yield the curve's rows.
+
+    `wall_factor` scales the replicates' own times, and its log has the standard error `drift`.
+    """
+    for result, point in zip(curve.results, points, strict=True):
+        row = rescaled(budget_row(curve, result, drift), wall_factor, 0)
         yield row | {"rough_cpu_seconds": row["cpu_seconds"], "ladder_stopped_by": curve.stopped_by} | asdict(point)
 
 
 def time_columns(points: Sequence[Point], reading: Reading) -> Row:
-    """The TIME_COLUMNS of summary.csv."""
+    """Return the TIME_COLUMNS of summary.csv."""
     line = Timeline(points)
     intervals = {"time_to_target": reading.seconds, "running_rate": reading.running_rate}
     if line.has_slope:

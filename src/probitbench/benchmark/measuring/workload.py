@@ -1,7 +1,7 @@
-"""The anchor: a fixed workload whose time stands for the speed of the machine at that moment.
+"""The calibration workload is a fixed computation whose time measures the speed of the machine at that moment.
 
-It relates times that were not taken together: those of a method that is added later, and the published ones.
-Published anchors are stored, so a change to the workload needs a new baseline.
+It relates times that were not taken together: those of a method that is added later, and the published ones. The
+baseline stores the workload's times, so a change to the workload needs a new baseline.
 """
 
 import time
@@ -16,8 +16,8 @@ from probitbench.model.arrays import Array
 _STEPS = 48  # about two milliseconds in all
 
 
-def anchor_seconds() -> tuple[float, float]:
-    """The wall and CPU time of a mix of what samplers do: random numbers, products, log Phi and interpreted calls."""
+def time_workload() -> tuple[float, float]:
+    """Return the wall and CPU seconds of a mix of what samplers do: variates, products, log Phi and interpreted calls."""
     design = _design()
     rng = np.random.default_rng(0)
     wall_start = time.perf_counter()
@@ -29,10 +29,10 @@ def anchor_seconds() -> tuple[float, float]:
 
 
 def drift(wall_seconds_by_job: Iterable[Sequence[float]]) -> float:
-    """The sd, between jobs, of the log of the anchor's mean wall time. One job shows no drift.
+    """Return the standard deviation, between jobs, of the log of the workload's mean wall time. One job gives zero.
 
-    A job's replicates share the state of the host, so their spread says nothing of how two jobs differ. This does,
-    and it widens the intervals of the times that are taken on the wall clock while other jobs run.
+    A job's replicates share the state of the host, so their spread says nothing of how two jobs differ. This does, and
+    it widens the intervals of the times that are taken on the wall clock while other jobs run.
     """
     logs = [np.log(np.mean(seconds)) for seconds in wall_seconds_by_job if seconds]
     return float(np.std(logs, ddof=1)) if len(logs) > 1 else 0.0

@@ -1,11 +1,11 @@
-"""A method's budget as one number, so that any method's can be raised in the same way."""
+"""Express a method's budget as one number, its size, so that every method's budget can be raised in the same way."""
 
 import inspect
 import math
 from dataclasses import dataclass
 
 from probitbench import limits
-from probitbench.benchmark.measuring.contestant import Contestant
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, PROPOSALS, THIN, WholeNumber, burn_in_for
 from probitbench.model.problem import Problem
 
@@ -18,15 +18,18 @@ _MOST_VALUES = 50_000_000  # 400 MB of draws or proposals
 
 
 def size_of(budget: dict[str, int]) -> int | None:
-    """A fixed budget as one number: its proposals, or else its draws."""
+    """Return the size of a fixed budget: its proposals, or else its draws."""
     return budget.get("proposals", budget.get("draws"))
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """The size is a method's proposals, or else its draws before thinning. Options that the config sets stay."""
+class BudgetSequence:
+    """This turns a size into a method's options.
 
-    start: Contestant
+    The size is the number of proposals, or else of draws before thinning. Options that the config sets are kept.
+    """
+
+    start: ConfiguredMethod
     target: int
     problem: Problem
 
@@ -36,7 +39,7 @@ class Ladder:
 
     @property
     def last(self) -> int:
-        """The largest size that can be stored."""
+        """Return the largest size whose draws or proposals can be stored."""
         if self._takes(PROPOSALS):
             largest = _MOST_VALUES // min(self.problem.total_trials, self.problem.p)
         elif self._is_free(THIN):
@@ -46,7 +49,7 @@ class Ladder:
         return max(self.first, min(largest, limits.DRAWS))
 
     def at(self, size: int, expected_ess: float = 0.0) -> dict[str, int]:
-        """The options that give a fit this size."""
+        """Return the options that give a fit this size."""
         kept = 2 ** math.ceil(math.log2(max(_LEAST_KEPT, _KEPT_FOR_EACH_EFFECTIVE * expected_ess)))
         kept = min(kept, max(_LEAST_KEPT, _MOST_VALUES // self.problem.p))
         options = {"draws": size}
@@ -62,8 +65,11 @@ class Ladder:
         return self.start.budget | options
 
     def _burn_in(self, size: int) -> int | None:
-        """None leaves the method's default, as for one that runs many chains in step, or sets its own burn-in."""
-        method = self.start.method
+        """Return a burn-in that grows with the size, or None to keep the method's default.
+
+        A method that runs many chains in step, or that chooses its own burn-in, keeps its default.
+        """
+        method = self.start.record
         if method is None or not self._is_free(BURN_IN) or not (self._takes(CHAINS) or method.needs):
             return None
         defaults = {name: each.default for name, each in inspect.signature(method.function).parameters.items()}
@@ -74,7 +80,7 @@ class Ladder:
         return min(wanted, BURN_IN.most) if wanted > settings["burn_in"] else None
 
     def _takes(self, option: WholeNumber) -> bool:
-        return self.start.method is not None and self.start.method.takes(option)
+        return self.start.record is not None and self.start.record.takes(option)
 
     def _is_free(self, option: WholeNumber) -> bool:
         return self._takes(option) and option.name not in self.start.options

@@ -16,7 +16,7 @@ _CLAIMS = ("chains", "exact", "ess", "log_evidence", "log_evidence_se")  # field
 
 
 def as_estimate(returned: Any, names: Sequence[str]) -> Estimate:
-    """An estimate whose coefficients are in the order of `names`. Raises TypeError if there is none to be had."""
+    """Return an estimate whose coefficients are in the order of `names`. Raise TypeError if none can be made."""
     if isinstance(returned, Result):
         estimate = _claims_of(returned)
     else:
@@ -42,7 +42,7 @@ def as_estimate(returned: Any, names: Sequence[str]) -> Estimate:
 
 
 def _bare(array: Any) -> Array | None:
-    """An array of NumPy, JAX or the like as floats. None for anything else, which may have labels or masks to read."""
+    """Return an array of NumPy, JAX or the like as floats. Return None for anything that may have labels or masks."""
     if hasattr(array, "shape") and not any(hasattr(array, sign) for sign in ("dims", "axes", "columns", "mask")):
         values = np.asarray(array)
         if values.dtype.kind in "fiu" and values.size:
@@ -51,7 +51,7 @@ def _bare(array: Any) -> Array | None:
 
 
 def _claims_of(result: Result) -> Estimate:
-    """All that a fit says of itself, but for its draws, which are read by their names."""
+    """Return all that a fit says about itself except its draws, which are read by their names."""
     claims = {field: getattr(result, field) for field in _CLAIMS}
     if result.draws is None:
         claims |= {"mean": result.mean, "cov": result.cov}
@@ -59,7 +59,7 @@ def _claims_of(result: Result) -> Estimate:
 
 
 def _gaussian(estimate: Estimate, names: Sequence[str], labels: Sequence[str] | None) -> Estimate:
-    """A mean and a covariance, put in the order of `names` by `labels` or by pandas labels of their own."""
+    """Put a mean and a covariance in the order of `names`, by `labels` or by their own pandas labels."""
     p = len(names)
     mean, cov = np.asarray(estimate.mean, dtype=float), np.asarray(estimate.cov, dtype=float)
     if mean.shape != (p,) or cov.shape != (p, p):

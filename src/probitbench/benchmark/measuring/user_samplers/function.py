@@ -1,12 +1,12 @@
-"""A user's sampler that is a Python function: `function(problem, rng, *, draws, **options)`."""
+"""Run a user's sampler that is a Python function, `function(problem, rng, *, draws, **options)`."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from probitbench.benchmark.measuring.own.importing import imported
-from probitbench.benchmark.measuring.own.returned import as_estimate
+from probitbench.benchmark.measuring.user_samplers.importing import imported
+from probitbench.benchmark.measuring.user_samplers.returned import as_estimate
 from probitbench.fits.estimate import Estimate
 from probitbench.library.folder import as_understood
 from probitbench.methods.fitting import Runner

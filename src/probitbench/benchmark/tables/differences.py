@@ -1,7 +1,7 @@
-"""What differs between two runs beyond Monte Carlo error. Timings are never compared.
+"""Find what differs between two runs beyond Monte Carlo error. Timings are never compared.
 
-With a target, a limit in seconds can give one method different budgets in two runs. Its errors then differ
-for no fault of its own. Such a row is only asked whether its strict ESS moved as its budget allows.
+With a target, a limit in seconds can give one method different budgets in two runs. Its errors then differ for no fault
+of its own. Such a row is only asked whether its strict ESS moved as its budget allows.
 """
 
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from probitbench.benchmark.records import legacy
 from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.errors import InputError
-from probitbench.scoring.scores import SCORES
+from probitbench.scoring.scores import SCORES, Row
 from probitbench.storage import read_table
 
-Row = dict[str, Any]
 _KEYS = {
     "summary": ("scenario", "method"),
     "scenarios": ("scenario",),
@@ -42,7 +42,7 @@ class RerunComparison:
 
 
 def compare(new: Path, old: Path) -> RerunComparison:
-    """Each number that has a standard error beside it, the settings, and whether a row ran."""
+    """Compare the settings, whether each method ran, and each number that has a standard error beside it."""
     for folder in (new, old):
         if not (folder / "summary.csv").is_file():
             raise InputError(f"There is no summary.csv in {folder}. Run `snakemake` first, or name a results folder.")
@@ -74,7 +74,7 @@ def _compare_row(new: Row, old: Row, place: str, found: RerunComparison) -> None
         found.moved_budgets.append(f"{place}: {new['budget']:,.0f}, was {old['budget']:,.0f}")
         checks += _in_step_with_the_budget(new, old)
     else:
-        if not _both_have(new, old, "budget"):  # a ladder may keep more or fewer of one budget's draws
+        if not _both_have(new, old, "budget"):  # a sequence of budgets may keep more or fewer of one budget's draws
             checks += _same_settings(new, old, _OF_THE_BUDGET)
         checks += _within_error(new, old)
     found.compared += len(checks)
@@ -95,9 +95,7 @@ def _machine_dependent(row: Row) -> str:
         return "it was reused from the published run, and not reproduced"
     if row.get("status") == "timeout":
         return "it timed out in one run"
-    # Tables from before the column `installed` say so in the reason alone.
-    absent = row["installed"] is False if "installed" in row else "not installed" in row.get("reason", "")
-    return "it is not installed for one run" if absent else ""
+    return "it is not installed for one run" if legacy.was_not_installed(row) else ""
 
 
 def _both_have(new: Row, old: Row, name: str) -> bool:
@@ -124,7 +122,7 @@ def _within_error(new: Row, old: Row) -> Iterator[tuple[str, bool]]:
 
 
 def _in_step_with_the_budget(new: Row, old: Row) -> Iterator[tuple[str, bool]]:
-    """More work must not give less accuracy, nor more than the work can explain."""
+    """Check that a larger budget gave no less accuracy, and no more than the extra work can explain."""
     if not _both_have(new, old, "ess_strict"):
         return
     small, large = sorted((new, old), key=lambda row: row["budget"])

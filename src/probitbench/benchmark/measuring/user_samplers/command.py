@@ -1,4 +1,4 @@
-"""A user's sampler in any language: a command that is handed a folder, and leaves its draws there.
+"""Run a user's sampler in any language, as a command that is handed a folder and leaves its draws there.
 
 No shell is involved. The command's words come from the config alone, and all else travels in files.
 """
@@ -57,7 +57,10 @@ class Command:
         return run
 
     def _execute(self, folder: Path) -> tuple[float, float]:
-        """Its wall and CPU seconds. Its output goes to a file, since a pipe would wait for any child left running."""
+        """Run the command, and return its wall and CPU seconds.
+
+        Its output goes to a file, since a pipe would wait for any child that is left running.
+        """
         with tempfile.TemporaryFile() as output:
             cpu_start = _children_seconds()
             wall_start = time.perf_counter()

@@ -1,7 +1,7 @@
-"""The local files that a user's sampler is made of. An edit to any of them reruns it.
+"""Find the local files that a user's sampler is made of. An edit to any of them reruns it.
 
-They are found by reading, never by running: Python's imports, and in any language the quoted names of
-source files, as in R's `source("helpers.R")`. The config's `watch:` adds what that cannot find.
+They are found by reading, never by running: Python's imports, and in any language the quoted names of source files, as
+in R's `source("helpers.R")`. The config's `watch:` adds what that cannot find.
 """
 
 import ast
@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from probitbench.benchmark.measuring.own.importing import package_folders
+from probitbench.benchmark.measuring.user_samplers.importing import package_folders
 
 _SOURCE_SUFFIXES = {
     *(".py", ".pyx", ".r", ".jl", ".m", ".stan", ".sh", ".js", ".pl", ".do", ".jar"),
@@ -23,7 +23,7 @@ _LARGEST_SOURCE = 2**22
 
 
 def local_files(starts: Iterable[Path], directory: Path, certain: bool = False) -> list[Path]:
-    """`starts` and all that they lead to. `directory` is the config's.
+    """Return the files `starts` and all that they import or name. `directory` is the config's folder.
 
     A quoted name may be a mere mention. With `certain`, only those in R's `source(...)` are followed.
     """
@@ -55,7 +55,7 @@ def local_files(starts: Iterable[Path], directory: Path, certain: bool = False) 
 
 
 def files_named(words: Iterable[str], directory: Path) -> list[Path]:
-    """The programs and scripts among a command's words. A file that it writes to, such as a log, is neither."""
+    """Return the programs and scripts among a command's words. A file that it writes to, such as a log, is neither."""
     words = list(words)
     named = [directory / word.rpartition("=")[2] for word in words[2:]]
     named = [path for path in named if path.suffix.lower() in _SOURCE_SUFFIXES]
@@ -86,7 +86,7 @@ def _imported(path: Path, roots: set[Path]) -> Iterator[Path]:
 
 
 def _module_files(root: Path, parts: list[str]) -> Iterator[Path]:
-    """All that importing a.b.c from `root` might run. probitbench has its version, and is not the user's."""
+    """Yield every file that importing a.b.c from `root` might run, except those of probitbench itself."""
     if parts[0] == "probitbench":
         return
     for depth in range(1, len(parts) + 1):
@@ -96,7 +96,7 @@ def _module_files(root: Path, parts: list[str]) -> Iterator[Path]:
 
 
 def _local_import_path() -> list[Path]:
-    """Such as PYTHONPATH, and packages that are installed for editing."""
+    """Return the folders on the import path that are not installed libraries, such as those of PYTHONPATH."""
     return [Path(entry).resolve() for entry in sys.path if entry and not _is_installed(Path(entry))]
 
 

@@ -25,7 +25,7 @@ class DatasetJob:
         return _with_separation(self.read())
 
     def read(self) -> StoredProblem:
-        """The data, without the test for separation."""
+        """Return the data, without the test for separation."""
         source = self.source
         if isinstance(source, FromLibrary):
             return _from_library(source.problem)
@@ -68,7 +68,7 @@ def _from_library(name: str) -> StoredProblem:
 
 
 def _with_separation(stored: StoredProblem) -> StoredProblem:
-    """Separation is recorded under any prior, and is a refusal under the flat one."""
+    """Record whether the data are separated. Under the flat prior, also record that there is then no posterior."""
     problem = stored.problem
     try:
         prepare(replace(problem, prior=None))

@@ -16,7 +16,7 @@ _MODULE = "probitbench_user_sampler"
 
 @cache
 def imported(file: str, name: str) -> Callable[..., Any]:
-    """The function `name` of a file, which may say `from helpers import` or `from .helpers import`."""
+    """Return the function `name` of a file, which may say `from helpers import` or `from .helpers import`."""
     path = Path(file)
     sys.path.append(str(path.parent))
     imports = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
@@ -37,7 +37,10 @@ def imported(file: str, name: str) -> Callable[..., Any]:
 
 
 def package_folders(path: Path, levels: int) -> list[Path]:
-    """The folders that a file's relative imports may reach, outermost first: `levels`, and any packages above them."""
+    """Return the folders that a file's relative imports may reach, outermost first.
+
+    They are the nearest `levels` folders, and any packages above them.
+    """
     folders = list(path.parents)
     while levels < len(folders) and (folders[levels] / "__init__.py").is_file():
         levels += 1

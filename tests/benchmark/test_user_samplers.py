@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from commands import ROOT, alive, has_r_with_jsonlite, run_jobs
+from commands import DEADLINE, ROOT, alive, has_r_with_jsonlite, run_jobs, time_runs_out_at
 
 from probitbench.storage import read_table
 
@@ -21,6 +21,7 @@ if fault in ("hangs", "daemon"):
     with open("pids.txt", "a") as pids:
         print(os.getpid(), child.pid, file=pids)
 if fault == "hangs":
+    pathlib.Path("hanging").touch()
     time.sleep(1000)
 if fault == "exits":
     sys.exit("no licence server")
@@ -45,8 +46,7 @@ OUTCOMES = {
 }
 
 
-def test_a_commands_fault_costs_its_own_row_and_leaves_no_process(tmp_path, monkeypatch):
-    monkeypatch.setattr("probitbench.benchmark.measuring.contestant._OWN_START_UP", 0.0)
+def test_a_commands_fault_costs_its_own_row_and_leaves_no_process(tmp_path):
     folder = tmp_path / "my $(study)"
     folder.mkdir()
     (folder / "my script.py").write_text(SCRIPT)
@@ -59,9 +59,11 @@ def test_a_commands_fault_costs_its_own_row_and_leaves_no_process(tmp_path, monk
         }
         for fault in OUTCOMES
     ]
-    config = {"replicates": 3, "draws": 400, "holdouts": 0, "time_limit": 3, "methods": ["laplace", *methods]}
-    (folder / "config.yaml").write_text(json.dumps(config | {"scenarios": [{"name": "s", "problem": "spector"}]}))
-    rows = run_jobs(folder).loc["s"]
+    config = {"replicates": 3, "draws": 400, "holdouts": 0, "time_limit": DEADLINE, "methods": ["laplace", *methods]}
+    config["scenarios"] = [{"name": "s", "problem": "spector"}]
+    (folder / "config.yaml").write_text(json.dumps(config))
+    with time_runs_out_at(folder / "hanging"):
+        rows = run_jobs(folder).loc["s"]
     for name, (status, reason) in {"laplace": ("ok", ""), **OUTCOMES}.items():
         assert rows.loc[name, "status"] == status and reason in rows.loc[name, "reason"], rows.loc[name, "reason"]
     assert rows.loc["timed", "seconds"] == 0.001 and rows.loc["timed", "draws"] == 200
@@ -74,6 +76,7 @@ def test_a_commands_fault_costs_its_own_row_and_leaves_no_process(tmp_path, monk
     assert read_table(folder / "results/methods.csv").set_index("method").loc["timed", "label"] == "`touch ran`"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not has_r_with_jsonlite(), reason="needs R with jsonlite")
 def test_the_r_example_samples_the_posterior_under_a_prior_with_a_mean(tmp_path):
     shutil.copy(ROOT / "examples/gibbs.R", tmp_path)

@@ -1,4 +1,4 @@
-"""What can be found wrong with a user's sampler before any job starts. Its code is read, never run."""
+"""Find what is wrong with a user's sampler before any job starts. Its code is read, never run."""
 
 import ast
 import os
@@ -20,7 +20,7 @@ _PARSERS = {
 
 @dataclass(frozen=True)
 class Signature:
-    """What a sampler takes after `problem` and `rng`."""
+    """This lists the arguments that a sampler takes after `problem` and `rng`."""
 
     names: tuple[str, ...]
     required: tuple[str, ...]
@@ -45,7 +45,7 @@ def check_program(program: str, directory: Path) -> None:
 
 
 def signature_of(path: Path, name: str) -> Signature | None:
-    """None if reading cannot tell, as when the function is imported, assigned or decorated."""
+    """Return a function's signature, or None if the source cannot tell, as when it is imported, assigned or decorated."""
     tree = ast.parse(path.read_bytes())
     bindings = [node for node in ast.walk(tree) if _bound_name(node) in (name, "*")]
     if not bindings:
@@ -65,7 +65,7 @@ def signature_of(path: Path, name: str) -> Signature | None:
 
 
 def check_options(name: str, signature: Signature, given: Collection[str], complete: bool) -> None:
-    """Unless `complete`, more options may yet be given."""
+    """Refuse an option that the function does not take and, if `complete`, the lack of one that it needs."""
     for option in given:
         if option not in signature.names and not signature.takes_any:
             remedy = "Every sampler is passed it, so add it." if option == "draws" else nearest(option, signature.names)
@@ -85,7 +85,7 @@ def _bound_name(node: ast.AST) -> str | None:
 
 @cache
 def _syntax_fault(path: Path, *_version: int) -> str:
-    """Cached by the file's time and size, since every scenario asks again."""
+    """Return the file's syntax error, or "". The answer is cached by time and size, since every scenario asks again."""
     suffix = path.suffix.lower()
     if suffix == ".py":
         try:

@@ -1,1 +1,0 @@
-"""Users' own samplers: running them, checking them beforehand, and seeing when they change."""

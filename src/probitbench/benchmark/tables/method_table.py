@@ -1,0 +1,17 @@
+"""Make methods.csv, which lists the methods that took part. The report knows the methods through this table alone."""
+
+from typing import Any
+
+from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
+
+_USERS_FAMILY = "own"  # the family of a user's sampler
+
+
+def describe_method(method: ConfiguredMethod, label: str) -> dict[str, Any]:
+    record = method.record
+    row = {"method": method.name, "label": label, "own": record is None}
+    row |= {"approximation": method.is_approximation}
+    if record is None:
+        return row | {"description": "", "built_in": "", "family": _USERS_FAMILY, "citations": ""}
+    row |= {"description": record.label, "built_in": record.name, "family": str(record.family)}
+    return row | {"citations": " ".join(record.citations)}
