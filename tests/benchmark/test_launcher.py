@@ -40,7 +40,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("PROBITBENCH_RUN", "PROBITBENCH_LAUNCHER"):
         monkeypatch.setenv(name, str(tmp_path / "gone"))
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     (tmp_path / "a_job.py").write_text(JOB)
     (tmp_path / ".snakemake").mkdir()
     with ownership.take_folder() as lock:

@@ -52,14 +52,8 @@ class Resolved:
     source: YamlFile
     config: Config
     cases: dict[str, Case]
-
-    @property
-    def seed(self) -> int:
-        return self.config.seed
-
-    @property
-    def time_limit(self) -> float:
-        return self.config.time_limit
+    seed: int
+    time_limit: float
 
     def entry(self, name: str) -> MethodEntry:
         """Return the entry of this name under `methods:`, or else a plain entry for the built-in method."""
@@ -119,7 +113,7 @@ def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Re
                 ["scenarios", index], f"The limit is {limits.SCENARIOS:,} scenarios. Shorten the sweeps."
             )
     _check_studies(source, config, cases)
-    return Resolved(source, config, cases)
+    return Resolved(source, config, cases, config.seed, config.time_limit)
 
 
 def _validated(source: YamlFile, overrides: Mapping[str, Any]) -> Config:

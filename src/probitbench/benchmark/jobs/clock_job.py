@@ -63,8 +63,7 @@ class ClockJob:
 
     def _earlier(self) -> ScenarioTimes:
         path = paths.CLOCK.format(scenario=self.scenario)
-        earlier: ScenarioTimes = {}
         if state_of(path) in (State.CURRENT, State.CHANGED):
             with suppress(ValidationError):  # other code wrote it
-                earlier = read_record(path, ScenarioTimes).record
-        return earlier
+                return read_record(path, ScenarioTimes).record
+        return {}

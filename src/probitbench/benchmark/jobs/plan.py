@@ -156,7 +156,7 @@ class _Planner:
         self._enter(JobCall(_REPORT_MODULE, "ReportJob", fields), paths.REPORT, [paths.TABLES], assets)
 
     def _add_data(self, case: Case) -> list[str]:
-        """Plan the jobs for a scenario's data and reference, unless they are planned already, and return their outputs."""
+        """Plan the jobs for a scenario's data and reference, unless they exist, and return their outputs."""
         files = self.resolved.files(case.name)
         if files.dataset not in self.plan.jobs:
             dataset = DatasetJob(case.name, case.source, case.prior, self.resolved.seed)

@@ -1,4 +1,4 @@
-"""Measure accuracy out of sample, on fresh data sets for a synthetic scenario and by cross-validation for a real one."""
+"""Measure accuracy out of sample, on fresh data for a synthetic scenario and by cross-validation for a real one."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace

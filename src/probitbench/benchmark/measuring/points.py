@@ -80,16 +80,13 @@ class Timeline:
     def __init__(self, points: Sequence[Point]) -> None:
         timed = [each for each in points if each.timed] or points  # the clock failed, and left rough times
         self._budgets = np.array([each.budget for each in timed])
+        self.has_slope = len(timed) > 1
         seconds, errors = np.array([[each.cpu_seconds, each.cpu_seconds_se] for each in timed]).T
         shared = points[0].clock_doubt * normals("clock", 1)
         self._seconds = seconds * np.exp(errors / seconds * normals("seconds", len(timed)) + shared)
         # A slope is taken between times that differ twofold if there are such, since closer ones differ by noise.
         self._far_from_last = max(np.flatnonzero(seconds <= seconds[-1] / 2).tolist(), default=0)
         self._far_from_first = min(np.flatnonzero(seconds >= 2 * seconds[0]).tolist(), default=len(timed) - 1)
-
-    @property
-    def has_slope(self) -> bool:
-        return len(self._budgets) > 1
 
     @property
     def running_cost(self) -> Array:

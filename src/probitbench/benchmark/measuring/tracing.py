@@ -157,7 +157,7 @@ class _BudgetSearch:
         return reported if wanting and reported in open_indices else None
 
     def _gains(self, goal: float, indices: Sequence[int]) -> dict[int, float]:
-        """Return, for each budget that matters, the share of the time's variance that doubling its fits would remove."""
+        """Return, for each budget that matters, the share of the time's variance that twice its fits would remove."""
         points = self._points()
         reading = time_to(points, goal)
         candidates = [index for index in reading.rests_on if index in indices]

@@ -17,7 +17,7 @@ _STEPS = 48  # about two milliseconds in all
 
 
 def time_workload() -> tuple[float, float]:
-    """Return the wall and CPU seconds of a mix of what samplers do: variates, products, log Phi and interpreted calls."""
+    """Return the wall and CPU seconds of what samplers do: variates, products, log Phi and interpreted calls."""
     design = _design()
     rng = np.random.default_rng(0)
     wall_start = time.perf_counter()

@@ -1,12 +1,12 @@
 """Store and load a scenario's data, which pass from one job to the next."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from probitbench.benchmark.records.store import WORK_FORMAT_VERSION
+from probitbench.benchmark.records.store import WORK_FORMAT_VERSION, plain, typed
 from probitbench.datasets.synthetic import Design
 from probitbench.model.prior import Gaussian
 from probitbench.model.problem import PriorLike, Problem, make_problem
@@ -47,7 +47,7 @@ def prior_from(spec: PriorSpec) -> PriorLike:
 
 def save_dataset(path: str, key: str, stored: StoredProblem) -> None:
     problem = stored.problem
-    described = json.dumps({**asdict(stored.description), "names": problem.names})
+    described = json.dumps({**plain(Description, stored.description), "names": problem.names})
     arrays: dict[str, Any] = {"X": problem.X, "y": problem.y, "trials": problem.trials, "offset": problem.offset}
     present = {name: array for name, array in arrays.items() if array is not None}
     with whole(path) as partial, partial.open("wb") as handle:
@@ -59,8 +59,7 @@ def load_dataset(path: str) -> StoredProblem:
         check_version(int(content["format_version"]), path, WORK_FORMAT_VERSION)
         fields = json.loads(str(content["facts"]))
         names = fields.pop("names")
-        design = fields.pop("design")
-        description = Description(design=design and Design(**design), **fields)
+        description = typed(Description, fields)
         prior = prior_from(description.prior)
         trials = content.get("trials")
         problem = make_problem(content["X"], content["y"], prior, names, trials=trials, offset=content.get("offset"))

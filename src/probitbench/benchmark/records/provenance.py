@@ -39,7 +39,7 @@ def versions() -> dict[str, str | None]:
 
 @cache
 def processor() -> str:
-    """Return the processor's name, with its family and model, since a virtual machine may give several the same name."""
+    """Return the processor's name, family and model, since a virtual machine may give several kinds one name."""
     with suppress(OSError):
         text = Path("/proc/cpuinfo").read_text()
         found = [re.search(rf"^{key}\s*: (.*)$", text, re.MULTILINE) for key in ("model name", "cpu family", "model")]

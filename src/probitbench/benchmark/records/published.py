@@ -26,11 +26,11 @@ from probitbench.scoring.scores import Row
 from probitbench.storage import check_version, is_our_table, together
 
 VARIABLE = "PROBITBENCH_BASELINE"  # names a folder to use in place of the package's
-# The standard error of the log of a time that a calibration workload has carried from one kind of processor to another. From a Zen 4 to a
-# Zen 2, 45 rows differed by this much about their common factor.
+# The standard error of the log of a time that the calibration workload has scaled from one kind of processor to
+# another. From a Zen 4 to a Zen 2, 45 results differed by this much about their common factor.
 LOG_SE = 0.3
-# Our kernels also gain from the width of a processor's vectors, which the calibration workload does not feel. Compiled for half the
-# width, their times differed from the published ones by this much.
+# Our kernels also gain from the width of a processor's vectors, which the calibration workload does not measure.
+# Compiled for half the width, their times differed from the published ones by this much.
 KERNEL_LOG_SE = 0.6
 
 _RECORDS = "records.json.gz"
@@ -50,7 +50,7 @@ class RowRecord:
 
 @dataclass(frozen=True)
 class ScenarioRecord:
-    """This holds a scenario's row of scenarios.csv, without name and label, and its reference's rows of marginals.csv."""
+    """This holds a scenario's row of scenarios.csv, less name and label, and its reference's rows of marginals.csv."""
 
     row: Row
     coefficient: str  # the one whose marginal is shown
@@ -88,7 +88,7 @@ def load() -> Baseline:
 
 
 def log_se(environment: dict[str, Any], is_outside: bool = False) -> float:
-    """Return the standard error of the log of a time published from `environment`, once it is scaled to this machine."""
+    """Return the standard error of the log of a time published from `environment`, once it is scaled here."""
     return LOG_SE if is_outside or environment["processor"] == provenance.processor() else KERNEL_LOG_SE
 
 

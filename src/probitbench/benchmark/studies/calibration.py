@@ -73,7 +73,7 @@ class RanksJob:
         return [about | row for row in _histograms(np.array(ranks), np.array(warned))]
 
     def _ranks(self, fit: Runner, index: int) -> tuple[list[int], bool]:
-        """Return the ranks of the true coefficients and log-likelihood on one data set, and whether the method warned."""
+        """Return the ranks of the true coefficients and log-likelihood on one data set, and whether the fit warned."""
         rng = stream(self.seed, "calibration", index)
         truth = rng.normal(0, self.prior_sd, self.design.p)
         data = self.design.simulate(rng, truth)

@@ -12,15 +12,8 @@ from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
 
 ENDS = ("", "_low", "_high")
-_FIRST = (
-    "scenario",
-    "method",
-    "budget",
-    "replicates",
-    "cpu_seconds",
-    *(f"ess_strict{end}" for end in ENDS),
-    "mean_error",
-)
+_STRICT_ESS = tuple(f"ess_strict{end}" for end in ENDS)
+_FIRST = ("scenario", "method", "budget", "replicates", "cpu_seconds", *_STRICT_ESS, "mean_error")
 POINT_COLUMNS = tuple(each.name for each in fields(Point))
 _LATER = ("reused", *POINT_COLUMNS, "ladder_stopped_by", "rough_cpu_seconds", "proposals", "thin", "burn_in", "drift")
 COLUMNS = tuple(dict.fromkeys([*_FIRST, *_LATER, *summary.COLUMNS]))

@@ -9,14 +9,7 @@ from probitbench.scoring import summary
 from probitbench.scoring.averages import average
 from probitbench.scoring.scores import Row
 
-# Each held-out score, and whether splits are averaged in squares.
-_HELD_OUT = {
-    "coefficient_error": True,
-    "coverage": False,
-    "test_accuracy": False,
-    "log_score": False,
-    "brier_score": False,
-}
+_HELD_OUT = ("coefficient_error", "coverage", "test_accuracy", "log_score", "brier_score")
 HOLDOUT_COLUMNS = ("scenario", "method", "split", *_HELD_OUT)
 
 _RUN_COLUMNS = ("thin", "burn_in", "drift", "installed", *TIME_COLUMNS, "reused", "notes")
@@ -34,8 +27,8 @@ def summarise_holdouts(records: Sequence[Row]) -> Row:
         "holdouts_refused": sum("separated" in record for record in records),
         "holdouts_separated": sum(record.get("separated", False) for record in records),
     }
-    for name, squared in _HELD_OUT.items():
-        row |= average(records, name, squared=squared)
+    for name in _HELD_OUT:
+        row |= average(records, name, squared=name == "coefficient_error")
     return row
 
 

@@ -45,7 +45,7 @@ def check_program(program: str, directory: Path) -> None:
 
 
 def signature_of(path: Path, name: str) -> Signature | None:
-    """Return a function's signature, or None if the source cannot tell, as when it is imported, assigned or decorated."""
+    """Return a function's signature, or None if the source cannot tell, as for an imported or decorated one."""
     tree = ast.parse(path.read_bytes())
     bindings = [node for node in ast.walk(tree) if _bound_name(node) in (name, "*")]
     if not bindings:
