@@ -79,6 +79,7 @@ print(json.dumps([values.tolist(), normals(7, 64).tolist(), kernel.inspect_asm(k
     np.testing.assert_allclose(variates, normals(7, 64), atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_likelihood_is_in_vector_instructions():
     fresh = numba.njit(error_model="numpy")(tiled_log_likelihood.py_func)

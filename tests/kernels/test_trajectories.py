@@ -181,6 +181,7 @@ def test_a_move_matches_its_twin(steps, k, exact):
     assert acceptance[0] == pytest.approx(chances.mean(), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_force_is_in_integer_and_single_precision_vector_instructions():
     fresh = numba.njit(error_model="numpy")(write_force.py_func)

@@ -8,7 +8,7 @@ from scipy import stats
 from probitbench.kernels.lanes import spread, store
 from probitbench.kernels.velocities import _stratified_squares, write_velocities
 
-SHAPES = [(1, 1), (1, 7), (1, 41), (2, 50), (3, 101), (4, 137), (6, 185)]
+SHAPES = [(1, 1), (1, 7), (1, 41), (2, 50), (3, 101), (4, 137), pytest.param(6, 185, marks=pytest.mark.slow)]
 
 
 def velocities(tiles, k, moves, key=1):

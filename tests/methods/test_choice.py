@@ -37,6 +37,7 @@ def test_a_hopeless_sampler_names_another(method, shape, prior):
         pb.fit(*simulated(*shape), method, prior, seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "prior", "picked"),
     [

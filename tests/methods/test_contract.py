@@ -69,7 +69,12 @@ def budget(method):
 
 @pytest.mark.parametrize(
     ("method", "name"),
-    [slow_if(name in SLOW_ANSWERS, m, name) for m in SAMPLERS for name in ANSWERS if applies(m, name)],
+    [
+        slow_if(name in SLOW_ANSWERS or (m, name) == ("exact-hmc", "spector-gaussian"), m, name)
+        for m in SAMPLERS
+        for name in ANSWERS
+        if applies(m, name)
+    ],
 )
 def test_known_answers(method, name):
     result = ANSWERS[name].fit(method, **budget(method))

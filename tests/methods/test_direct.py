@@ -32,7 +32,7 @@ def test_more_draws_than_proposals_each_get_their_own_radius():
     assert stats.kstest(draws[:, 0], stats.skewnorm(3).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("name", ["weak", "weak-gaussian"])
+@pytest.mark.parametrize("name", ["weak", pytest.param("weak-gaussian", marks=pytest.mark.slow)])
 def test_every_moment_up_to_order_four_matches_quadrature(name):
     (X, y), answer = data("weak"), ANSWERS[name]
     grid = np.stack(np.meshgrid(*[np.linspace(-4, 5, 301)] * 2), axis=-1).reshape(-1, 2)

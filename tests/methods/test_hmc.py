@@ -41,7 +41,11 @@ def test_a_planted_bias_of_two_percent_fails(method):
 
 @pytest.mark.parametrize(
     ("method", "n", "p", "replicates"),
-    [("hmc", 25, 3, 300), ("hmc", 5, 9, 300), pytest.param("smc", 25, 3, 120, marks=pytest.mark.slow)],
+    [
+        ("hmc", 25, 3, 300),
+        pytest.param("hmc", 5, 9, 300, marks=pytest.mark.slow),
+        pytest.param("smc", 25, 3, 120, marks=pytest.mark.slow),
+    ],
 )
 def test_calibration(method, n, p, replicates):
     assert_calibrated(method, n, p, replicates=replicates)
