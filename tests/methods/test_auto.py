@@ -46,6 +46,7 @@ def test_the_wide_design_is_right_at_any_scale(scale):
     ],
 )
 @pytest.mark.parametrize("sd", [0.5, 10])
+@pytest.mark.slow
 def test_real_separated_data_get_an_answer(dataset, formula, sd):
     found = load_packaged(dataset, formula, standardise=True)
     first, second = (pb.fit(found.X, found.y, prior=pb.Gaussian(sd=sd), seed=seed) for seed in (1, 2))

@@ -247,6 +247,7 @@ def test_collinear_columns_keep_their_prior_in_the_null_space(method):
 
 
 @pytest.mark.parametrize("method", [name for name in SAMPLERS if RECORDS[name].gives_draws])
+@pytest.mark.slow
 def test_columns_that_no_row_touches_get_fresh_draws_from_their_prior(method):
     """Enough draws for several blocks and chunks, the last of each only in part."""
     sd = np.linspace(0.5, 3, 41)
