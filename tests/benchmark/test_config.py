@@ -172,9 +172,12 @@ def test_a_job_sees_only_its_own_slice(written):
     assert not any("studies" in output for output in make_plan(written(SMALL)).jobs)
 
 
-@pytest.mark.parametrize(
-    "path", [ROOT / "config.yaml", *sorted(ROOT.glob("configs/[!s]*.yaml"))], ids=lambda path: path.name
-)
+def shipped(path):
+    """The plan of the publication run has very many jobs, so its test is slow."""
+    return pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.stem == "publication" else [])
+
+
+@pytest.mark.parametrize("path", [*map(shipped, [ROOT / "config.yaml", *sorted(ROOT.glob("configs/[!s]*.yaml"))])])
 def test_shipped_configs_are_valid(path):
     """The starter needs its sampler beside it, and is run by the test of `init`."""
     jobs = make_plan(path, {"published": "never"}).jobs

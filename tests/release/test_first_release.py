@@ -24,6 +24,7 @@ def test_its_configs_are_read_with_their_fixed_budgets(name, scenarios):
     assert spector.methods["direct"].options == {"draws": draws, "proposals": 10 * draws}
 
 
+@pytest.mark.slow
 def test_its_starter_runs_with_its_sampler_and_writes_every_column_in_its_place(tmp_path):
     shutil.copy(RELEASE / "starter.yaml", tmp_path / "config.yaml")
     shutil.copy(RELEASE / "metropolis.py", tmp_path)

@@ -25,6 +25,7 @@ from probitbench.storage import read_table
 RELEASE = Path(__file__).with_name("7b049ff")
 RESULTS = RELEASE / "results"
 METHODS = ["gibbs", "auto", "mle", {"name": "metropolis", "function": "metropolis.py:sample"}]
+PUBLICATION = pytest.param("publication", marks=pytest.mark.slow)  # it draws and loads many data sets
 DRAWN = [
     "causaldata/nhefs_complete",
     "openintro/gpa",
@@ -43,7 +44,7 @@ def macros_in(folder):
     return macro_definitions((folder / "macros.tex").read_text())
 
 
-@pytest.mark.parametrize("name", ["config", "publication", "quick", "starter", "ablation", "reversal", "unseen"])
+@pytest.mark.parametrize("name", ["config", PUBLICATION, "quick", "starter", "ablation", "reversal", "unseen"])
 def test_its_configs_are_read(name):
     assert resolve_config(RELEASE / f"{name}.yaml").cases
 

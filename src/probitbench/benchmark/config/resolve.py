@@ -39,7 +39,7 @@ class Case:
     source: DataSource
     prior: PriorSpec
     methods: dict[str, ConfiguredMethod]
-    labels: dict[str, str]  # of the methods
+    labels: dict[str, str]  # by the methods' names
     settings: RunSettings
     holdouts: int
     reference_effort: float
@@ -94,8 +94,8 @@ class _Variant:
     p: int
     name_suffix: str = ""
     label_suffix: str = ""
-    label: str = ""  # if the scenario gives none
-    prior: Prior | None = None  # likewise
+    label: str = ""  # used if the scenario gives no label
+    prior: Prior | None = None  # used if the scenario gives no prior
 
 
 def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Resolved:

@@ -42,7 +42,7 @@ class PlannedJob:
     inputs: Sequence[str]
     key: str
     spec: str
-    minutes: int  # that it may take on a cluster
+    minutes: int  # the time to ask of a cluster
 
     @property
     def state(self) -> State:

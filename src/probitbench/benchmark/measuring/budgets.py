@@ -11,8 +11,8 @@ from probitbench.model.problem import Problem
 
 FIRST_SIZE = 64  # unless the config gives a method draws or proposals of its own
 
-_LEAST_KEPT = 8192  # a method that can thin or resample keeps this many draws,
-_KEPT_FOR_EACH_EFFECTIVE = 8  # or this many for each effective one if that is more; the others would add little
+_LEAST_KEPT = 8192  # a method that can thin or resample keeps at least this many draws
+_KEPT_FOR_EACH_EFFECTIVE = 8  # and at least this many for each effective draw; more would add little
 _MOST_KEPT_FOR_EACH_WANTED = 1000  # for a method that cannot thin; scoring more would cost more than making them
 _MOST_VALUES = 50_000_000  # 400 MB of draws or proposals
 

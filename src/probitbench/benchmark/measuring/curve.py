@@ -51,7 +51,7 @@ class Curve:
     budget: Budget  # as the config set it, or the one that gave no answer
     approximation: bool
     status: Status = Status.OK  # any other means that a budget gave no answer
-    reason: str = ""  # of that status; with OK, what cut the untimed fits short
+    reason: str = ""  # why it has that status or, with OK, what cut the untimed fits short
     installed: bool = True
     unfinished: int = 0  # how many fits of that budget had finished
     results: list[BudgetResult] = field(default_factory=list)  # smallest first

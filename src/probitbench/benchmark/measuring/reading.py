@@ -14,11 +14,11 @@ LOW_TARGET = 100  # the time to this ESS is mostly set-up
 HIGH_TARGET = 100_000  # the time to this ESS is mostly sampling
 FARTHEST_PROJECTION = 100  # times the ESS that was seen, since a bias under the last budget's noise cannot be seen
 
-_LEAST_ESS = 30  # to project from
-_LEAST_ESS_OF_WEIGHTS = 100  # whose error settles later than a chain's
+_LEAST_ESS = 30  # the least ESS that a time is projected from
+_LEAST_ESS_OF_WEIGHTS = 100  # the same for a weighted sampler, whose error settles later than a chain's
 _OVERTURNING_GAIN = 1.5  # a fault is put down to a small budget if a later, faultless budget is surely this much better
-_LEAST_SPAN = 4  # of the budgets over which the growth of the ESS is tested
-_WIDEST_SPAN = 16  # of those budgets, and of the ones that a projection rests on
+_LEAST_SPAN = 4  # the least ratio of budgets over which the growth of the ESS is tested
+_WIDEST_SPAN = 16  # the largest ratio of budgets that this test, or a projection, uses
 _LEAST_ESS_SD = 0.02
 _PROJECTION_LOG_SE = (
     0.1  # the standard error of the log of a projected budget, for each tenfold past the ESS that was seen
