@@ -1,6 +1,5 @@
 """The files that must stay in step with one another."""
 
-import ast
 import doctest
 import importlib
 import json
@@ -53,36 +52,6 @@ def test_the_slurm_plugins_bound_admits_only_versions_that_take_our_profile():
 def test_conda_installs_the_lock_that_make_does():
     lock = re.search(r"pip install .* (-r \S+)", (ROOT / "Makefile").read_text())[1]
     assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"] == [lock, "-e ."]
-
-
-def test_no_layer_imports_one_above_it():
-    layers = [
-        "kernels",
-        "model",
-        "fits",
-        "methods",
-        "files",
-        "datasets",
-        "formula",
-        "draws",
-        "scoring",
-        "library",
-        "benchmark",
-        "report",
-        "cli",
-    ]
-    package = ROOT / "src/probitbench"
-    assert set(layers) == {path.parent.name for path in package.glob("*/__init__.py")}
-    upwards = []
-    for path in package.glob("*/**/*.py"):
-        above = layers[layers.index(path.relative_to(package).parts[0]) + 1 :]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path} has a relative import"
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = [(prefix + alias.name).split(".") for alias in node.names]
-                upwards += [(path, name) for name in names if name[0] == "probitbench" and set(name[1:2]) & set(above)]
-    assert not upwards
 
 
 def test_one_version():

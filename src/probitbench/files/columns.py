@@ -278,7 +278,7 @@ def read_as_numbers(table: Table, cells: Cells) -> tuple[Array, dict[int, str], 
     return _without_marked(numbers, table.options), words, notes
 
 
-def with_truths(numbers: Array, words: dict[int, str]) -> Array | None:
+def with_logical_values(numbers: Array, words: dict[int, str]) -> Array | None:
     """Return the numbers with 1 for true and 0 for false, or None if there is any other word or number than these."""
     if any(word.lower() not in _LOGICAL_WORDS for word in words.values()) or np.nansum(np.abs(numbers * (numbers - 1))):
         return None
@@ -295,7 +295,7 @@ def _guessed_numbers(table: Table, cells: Cells, uses: Collection[Use]) -> tuple
     if words:
         if may_be_labels:
             return None
-        truths = with_truths(numbers, words)
+        truths = with_logical_values(numbers, words)
         if truths is None:
             _refuse_stray_words(cells, numbers, words)
             return None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.errors import InputError, nearest
-from probitbench.files.columns import Cells, Column, read_as_dates, read_as_numbers, with_truths
+from probitbench.files.columns import Cells, Column, read_as_dates, read_as_numbers, with_logical_values
 from probitbench.files.dates import looks_like_date
 from probitbench.files.opening import Data, read_table
 from probitbench.files.table import ReadOptions, Table, label_of, some
@@ -83,7 +83,7 @@ def _numbers_like(fitted: Column, table: Table, cells: Cells) -> Array:
     code_of = {label: code for code, label in fitted.value_labels.items()}
     cells = replace(cells, distinct=[code_of.get(cell, cell) for cell in cells.distinct])
     numbers, words, _ = read_as_numbers(table, cells)
-    values = with_truths(numbers, words) if words else numbers
+    values = with_logical_values(numbers, words) if words else numbers
     if values is not None:
         return cells.spread(values)
     place, word = next(iter(words.items()))
