@@ -5,9 +5,9 @@ import pandas as pd
 import pyarrow
 import pytest
 import xarray
-from probitbench.benchmark.measuring.own.returned import as_estimate
 
 import probitbench as pb
+from probitbench.benchmark.measuring.user_samplers.returned import as_estimate
 from probitbench.draws.column_roles import WeightColumn
 from probitbench.draws.reading import read_draws
 from probitbench.errors import InputError

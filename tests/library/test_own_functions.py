@@ -5,11 +5,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from probitbench.benchmark.measuring.own.files import local_files
-from probitbench.benchmark.measuring.own.function import Function
-from probitbench.benchmark.measuring.own.returned import as_estimate
 
 import probitbench as pb
+from probitbench.benchmark.measuring.user_samplers.files import local_files
+from probitbench.benchmark.measuring.user_samplers.function import Function
+from probitbench.benchmark.measuring.user_samplers.returned import as_estimate
 
 NAMES = ("Intercept", "dose", "age")
 DRAWS = np.random.default_rng(0).standard_normal((40, 3))

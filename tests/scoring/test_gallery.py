@@ -6,7 +6,7 @@ import gallery
 import pytest
 from commands import run_jobs
 
-from probitbench.benchmark.measuring import ladder
+from probitbench.benchmark.measuring import budgets
 
 DRAWS = 10_000
 
@@ -75,7 +75,7 @@ def rows(folders):
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_with_a_target_only_the_honest_sampler_gets_a_time(scenario, folders, monkeypatch):
-    monkeypatch.setattr(ladder, "_MOST_KEPT_FOR_EACH_WANTED", 8)
+    monkeypatch.setattr(budgets, "_MOST_KEPT_FOR_EACH_WANTED", 8)
     wrong = [name for name, place in PLACES.items() if place == scenario and name != "exact"]
     names = ["exact", *wrong]
     folder = folders[scenario]

@@ -11,7 +11,6 @@ import numpy as np
 
 from probitbench.model.arrays import Array
 from probitbench.model.digest import DECIMALS, data_arrays, rounded_sum
-from probitbench.model.digest import weighted_sum as weighted_sum
 from probitbench.model.problem import Problem
 
 _LENGTH = 12  # hexadecimal digits

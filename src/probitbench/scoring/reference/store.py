@@ -33,6 +33,8 @@ def reference_key(problem: Problem) -> str:
     digest: references that released versions stored would not be found, and every new one would get another seed.
     """
     digest = hashlib.sha256(f"algorithm {ALGORITHM}".encode())
+    if problem.law.kind not in ("flat", "gaussian"):  # those two differ in their arrays, and stored keys name neither
+        digest.update(repr(problem.law).encode())
     for part in [*data_arrays(problem).values(), *prior_arrays(problem)]:
         values = np.ascontiguousarray([] if part is None else part, dtype="<f8")
         digest.update(str(values.shape).encode())
