@@ -10,6 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--methods", nargs="+", metavar="NAME", help="default: all")
     parser.add_argument("--scenarios", nargs="+", metavar="NAME", help="default: all")
     parser.add_argument("--target", type=float, metavar="N", help="a strict ESS to rank at; default: the run's own")
+    parser.add_argument("--cost", choices=("seconds", "passes"), help="what to compare by; default: the run's own")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -19,6 +20,6 @@ def run(arguments: argparse.Namespace) -> int:
     chosen = results(arguments.results).select(arguments.methods, arguments.scenarios)
     if arguments.target is not None:
         chosen = chosen.at_target(arguments.target)
-    page = chosen.report(arguments.out)
+    page = chosen.report(arguments.out, cost=arguments.cost)
     print("\n".join([*ranking_lines(page.parent), "", f"Report: {page}"]).lstrip("\n"))
     return 0

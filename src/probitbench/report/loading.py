@@ -1,7 +1,8 @@
 """Read a run's tables, and add the working columns that `Results` describes.
 
 This is the one place where speed is defined. With a target, it is the target ESS over the CPU time to reach it. Without
-one, it is the ESS a second at the config's budget. The rest of the report reads the column `speed`, whichever it is.
+one, it is the ESS a second at the config's budget. When the cost is passes over the data, they take the place of the
+seconds. The rest of the report reads the column `speed`, whichever it is.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,40 +17,67 @@ from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
 from probitbench.fits.weights import collapsed
 from probitbench.report.legacy import older_tables
 from probitbench.report.legacy.wall_clock import on_the_wall_clock
-from probitbench.report.run_tables import ENDS, TIMED_TABLES, Results, flags, numbers, speeds_from, with_columns
+from probitbench.report.run_tables import (
+    ENDS,
+    PASSES,
+    SECONDS,
+    TIMED_TABLES,
+    Results,
+    flags,
+    numbers,
+    speeds_from,
+    with_columns,
+)
 from probitbench.report.text import number
 from probitbench.scoring.intervals import Z
 from probitbench.storage import read_json, read_table
 
-# The column from which a speed to the target is read. To rank by another cost, such as passes over the data, give
-# `_with_speeds_to_target` that cost's column: every ranking, ratio and table follows from the columns that it sets.
-_COST = "time_to_target"
+# For each cost, the columns of summary.csv that give it at the target, and say whether it is projected or a bound.
+_TO_THE_TARGET = {
+    SECONDS: ("time_to_target", "projected", "time_is_bound"),
+    PASSES: ("passes_to_target", "passes_projected", "passes_is_bound"),
+}
+_OF_ONE_FIT = {SECONDS: "cpu_seconds", PASSES: "passes"}  # columns of curves.csv
 _LEAST_ESS_OF_A_CHAIN = 10  # the rate of a flagged chain with a lower ESS reflects only its budget
 _OPTIONAL_NUMBERS = ("target", "time_limit", "passes_per_ess", "draws")
 _WORKING_NAMES = {"ess": "ess_strict", "rate": "ess_strict_per_second", "seconds": "seconds", "fit_seconds": "seconds"}
 _METHOD_COLUMNS = ("method", "label", "description", "built_in", "family", "own", "approximation")
+_LATER_TEXTS = ("sweep", "sweep_values", "contributed_by", "citations")  # older tables lack these columns
 
 
 def load_results(paths: Iterable[str | Path]) -> Results:
-    """Load the given CSV files of a results folder, and the provenance.json beside them."""
+    """Load the given CSV files of a results folder, and the provenance.json beside them.
+
+    The cost is the one that the run's config names, or seconds if no sampler has a count of its passes.
+    """
     files = [Path(path) for path in paths]
     tables = {path.stem: read_table(path) for path in files if path.suffix == ".csv"}
-    return results_of(tables, read_json(files[0].with_name("provenance.json")))
+    provenance = read_json(files[0].with_name("provenance.json"))
+    if provenance["config"].get("cost") == PASSES and (counted := results_of(tables, provenance, PASSES)).has_passes:
+        return counted
+    return results_of(tables, provenance)
 
 
-def results_of(stored: Mapping[str, pd.DataFrame], provenance: dict[str, Any]) -> Results:
-    """Return the results that these stored tables hold."""
+def results_of(stored: Mapping[str, pd.DataFrame], provenance: dict[str, Any], cost: str = SECONDS) -> Results:
+    """Return the results that these stored tables hold, with speeds in this cost."""
     tables = older_tables.upgraded(stored)
     methods = _methods(tables, provenance["config"])
     tables |= {name: _with_rates(tables[name], methods) for name in TIMED_TABLES if name in tables}
     summary = tables["summary"]
     targets = summary["target"].dropna().unique()
-    has_curves = _COST in summary and len(targets) > 0
+    has_curves = "time_to_target" in summary and len(targets) > 0
+    if cost == PASSES:
+        summary = _with_rates_in_passes(summary, methods)
     if has_curves:
-        summary = _with_speeds_to_target(summary, methods, _COST)
-        tables["summary"] = summary = _with_cpu_seconds(summary, tables.get("curves", pd.DataFrame()))
+        summary = _with_speeds_to_target(summary, methods, cost)
+        summary = _with_cpu_seconds(summary, tables.get("curves", pd.DataFrame()))
+    tables["summary"] = summary
+    if "curves" in tables:
+        of_one_fit = {f"cost{end}": numbers(tables["curves"], _OF_ONE_FIT[cost] + end) for end in ("", "_se")}
+        tables["curves"] = with_columns(tables["curves"], of_one_fit)
     ess_name = older_tables.ess_name(stored["summary"])
     goal = f"a strict ESS of {number(int(targets[0]))}" if len(targets) == 1 else "the target ESS"
+    effort, unit = ("passes", "pass") if cost == PASSES else ("time", "second")
     scenarios = _scenarios(tables.pop("scenarios"), summary)
     results = Results(
         tables=tables,
@@ -59,10 +87,11 @@ def results_of(stored: Mapping[str, pd.DataFrame], provenance: dict[str, Any]) -
         provenance=provenance,
         stored=dict(stored),
         ess_name=ess_name,
-        speed_name=f"time to {goal}" if len(targets) else f"{ess_name} a second",
+        speed_name=f"{effort} to {goal}" if len(targets) else f"{ess_name} a {unit}",
         other_targets=(LOW_TARGET, HIGH_TARGET) if has_curves else (),
+        cost=cost,
     )
-    if has_curves:
+    if has_curves or cost == PASSES:
         return results
     return on_the_wall_clock(results) if len(targets) else replace(results, entered=results.entered | True)
 
@@ -71,7 +100,7 @@ def _with_rates(table: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:
     """Add the working columns for fits at a fixed budget, whose speed is their ESS a second."""
     added: dict[str, Any] = {name: numbers(table, name) for name in _OPTIONAL_NUMBERS}
     added |= {name + end: numbers(table, source + end) for name, source in _WORKING_NAMES.items() for end in ENDS}
-    added |= {f"time{end}": np.nan for end in ENDS} | {"at_most": False, "is_projected": False}
+    added |= {f"time{end}": np.nan for end in ENDS} | {"at_most": False, "is_projected": False, "counted": True}
     added["bound"] = added["at_least"] = flags(table, "ess_strict_is_bound")
     added["reused"] = flags(table, "reused")
     added["machine"] = table["processor"].mask(added["reused"], "")  # a reused time is scaled to any machine
@@ -83,14 +112,28 @@ def _with_rates(table: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:
     return with_columns(table, added | {"solved": added["speed"].notna()})
 
 
+def _with_rates_in_passes(summary: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:
+    """Make the speed of a fit its ESS a pass, which is the same on any machine.
+
+    A result that finished without a count has no place on this axis. A failure has one, if the method counts elsewhere.
+    """
+    passes = numbers(summary, "passes")
+    added: dict[str, Any] = {f"speed{end}": (summary[f"ess{end}"] / passes).where(summary["solved"]) for end in ENDS}
+    added["solved"] = added["speed"].notna()
+    added["counted"] = passes.notna() | (summary["seconds"].isna() & summary["method"].map(methods["has_passes"]))
+    return with_columns(summary, added | {"machine": "", "mixed_processors": False})
+
+
 def _with_speeds_to_target(table: pd.DataFrame, methods: pd.DataFrame, cost: str) -> pd.DataFrame:
-    """Take the speed of each row that has a target from the column `cost`. A lower bound stands for the cost."""
+    """Take the speed of each row that has a target from its cost. A bound on the cost gives one on the speed."""
+    column, projected, is_bound = _TO_THE_TARGET[cost]
     is_sampler = table["method"].map(methods["sampler"])
-    at_most = flags(table, "time_is_bound") & is_sampler
-    times = {f"time{end}": numbers(table, cost + end).mask(at_most, numbers(table, f"{cost}_low")) for end in ENDS}
+    at_most = flags(table, is_bound) & is_sampler
+    times = {f"time{end}": numbers(table, column + end) for end in ENDS}
+    times["time"] = times["time"].mask(at_most, times["time_low"])  # and `time_high` stays empty
     speeds = speeds_from(table["target"].where(is_sampler), times)
     added: dict[str, Any] = times | speeds | {"solved": speeds["speed"].notna() & ~at_most}
-    added |= {"at_most": at_most, "is_projected": flags(table, "projected") & is_sampler}
+    added |= {"at_most": at_most, "is_projected": flags(table, projected) & is_sampler}
     added |= {"at_least": False, "mixed_processors": False, "machine": ""}  # one machine times a whole scenario
     return with_columns(table, {name: table[name].mask(table["target"].notna(), new) for name, new in added.items()})
 
@@ -109,15 +152,21 @@ def _with_cpu_seconds(summary: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFra
 
 
 def _entered(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return, for each scenario and method, whether the config asked for the fit and its program was installed."""
-    installed = ~summary.get("installed", pd.Series(True, summary.index)).eq(False)
+    """Return, for each scenario and method, whether the fit was asked for, was installed and has a place on the axis."""
+    installed = ~summary.get("installed", pd.Series(True, summary.index)).eq(False) & summary["counted"]
     return installed.set_axis(pd.MultiIndex.from_frame(summary[["scenario", "method"]])).unstack(fill_value=False)
 
 
 def _scenarios(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     table = table.set_index("scenario")
     mixed = flags(summary, "mixed_processors").groupby(summary["scenario"]).any()
+    table = _with_texts(table, ("sweep", "sweep_values"))
     return table.assign(simulated=flags(table, "simulated"), held_out=flags(table, "unseen"), mixed_processors=mixed)
+
+
+def _with_texts(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Return the table with these columns as text, which is empty where a cell or the whole column is missing."""
+    return table.assign(**{name: table[name].fillna("").map(str) if name in table else "" for name in names})
 
 
 def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> pd.DataFrame:
@@ -128,9 +177,8 @@ def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> p
     columns = [table["method"] for name, table in tables.items() if name != "marginals" and "method" in table]
     names = pd.concat([summary["method"], *columns]).replace("", None).dropna().unique()
     rows = [described.get(name) or older_tables.method_row(name, entries.get(name, {})) for name in names]
-    methods = pd.DataFrame(rows, columns=_METHOD_COLUMNS).set_index("method")
-    for name in ("built_in", "description"):
-        methods[name] = methods[name].astype(object).fillna("")
+    methods = pd.DataFrame(rows, columns=[*_METHOD_COLUMNS, *_LATER_TEXTS], dtype=object).set_index("method")
+    methods = _with_texts(methods, ("built_in", "description", *_LATER_TEXTS))
     methods = methods.assign(own=flags(methods, "own"), approximation=flags(methods, "approximation"))
     finished = summary.dropna(subset="seconds")
     gave_draws = finished["draws"].gt(0).groupby(finished["method"]).any()
@@ -139,6 +187,7 @@ def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> p
     uncoupled = [name for name, each in options.items() if each.get("velocities") == "independent"]
     methods["uncoupled"] = methods.index.isin(uncoupled) & (methods["built_in"] == "hmc")
     methods["reused"] = methods.index.isin(summary.loc[flags(summary, "reused"), "method"])
+    methods["has_passes"] = methods.index.isin(summary.loc[numbers(summary, "passes").notna(), "method"])
     return methods
 
 

@@ -18,7 +18,7 @@ from probitbench.report.build import write_report
 from probitbench.report.contents import FIGURE_NAMES, figures_of
 from probitbench.report.figures.layout import Figure, whole_canvas
 from probitbench.report.loading import load_results
-from probitbench.report.run_tables import Results
+from probitbench.report.run_tables import SECONDS, Results
 
 _NEEDED = ("summary.csv", "scenarios.csv", "provenance.json")
 
@@ -98,33 +98,46 @@ class Run:
         """Return the run with every result read again from its curve, at another strict ESS."""
         return Run(views.at_target(self._results, target), self._folder)
 
-    def ranking(self, target: float | None = None) -> pd.DataFrame:
-        """Return the samplers, best first, with the columns of rankings.csv. The default target is the run's own."""
-        compared = views.Views(self._results).compared
+    def ranking(self, target: float | None = None, *, cost: str = SECONDS) -> pd.DataFrame:
+        """Return the samplers, best first, with the columns of rankings.csv. The default target is the run's own.
+
+        `cost` is "seconds" or "passes". A sampler that has that cost on no scenario comes last, and has no rank.
+        """
+        compared = views.Views(views.at_cost(self._results, cost)).compared
         view = compared if target is None else views.at_target(compared, target)
         return ranking_table(view, rank(view)).drop(columns="is_main")
 
-    def plot(self, name: str = "curves", *, single: bool = False) -> Canvas:
-        """Return a figure of the report as a matplotlib Figure, to restyle and save. `single` fits it to one column."""
-        return whole_canvas(self._figure(name), single)
+    def plot(self, name: str = "curves", *, single: bool = False, cost: str = SECONDS) -> Canvas:
+        """Return a figure of the report as a matplotlib Figure, to restyle and save.
 
-    def caption(self, name: str = "curves") -> str:
+        `single` fits it to one column, and `cost` is "seconds" or "passes".
+        """
+        return whole_canvas(self._figure(name, cost), single)
+
+    def caption(self, name: str = "curves", *, cost: str = SECONDS) -> str:
         """Return the caption of a figure."""
-        return self._figure(name).caption
+        return self._figure(name, cost).caption
 
-    def report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `folder`/results and `folder`/figures as the pipeline does, and return the path of the report."""
+    def report(self, folder: str | os.PathLike[str], *, cost: str | None = None) -> Path:
+        """Write `folder`/results and `folder`/figures as the pipeline does, and return the path of the report.
+
+        Its tables and figures are in `cost`, "seconds" or "passes". The default is the one that the run's config names.
+        """
         target = Path(folder) / paths.RESULTS
         if target.resolve() == self._folder.resolve() or (Path(folder) / paths.TABLES).exists():
             raise InputError(f"{target} holds a run's own results, which this would replace. Choose another folder.")
-        write_report(self._results, Path(folder), with_tables=True)
+        write_report(views.at_cost(self._results, cost or self._leading_cost()), Path(folder), with_tables=True)
         return target / "report.html"
 
-    def _figures(self) -> dict[str, Figure]:
-        return {figure.name: figure for figure in figures_of(analyse(self._results))}
+    def _leading_cost(self) -> str:
+        """Return the config's cost, unless a selection has left no sampler with a count of its passes."""
+        return self._results.cost if self._results.has_passes else SECONDS
 
-    def _figure(self, name: str) -> Figure:
-        figures = self._figures()
+    def _figures(self, cost: str = SECONDS) -> dict[str, Figure]:
+        return {figure.name: figure for figure in figures_of(analyse(views.at_cost(self._results, cost)))}
+
+    def _figure(self, name: str, cost: str) -> Figure:
+        figures = self._figures(cost)
         if name not in figures:
             fault = "These results have nothing to show in" if name in FIGURE_NAMES else "There is no figure"
             raise InputError(f"{fault} {name!r}. Choose from: {', '.join(figures)}.")

@@ -11,6 +11,10 @@ from probitbench.report.text import TIMES, listing, marks
 OWN = "own"  # the family of a user's sampler
 ENDS = ("", "_low", "_high")  # the suffixes of a value and of the two ends of its 95% interval
 PUBLISHED = "°"  # marks what is reused from the published run
+CONTRIBUTED = "+"  # marks a sampler whose results come from somebody else's pack
+SECONDS = "seconds"
+PASSES = "passes"
+COSTS = (SECONDS, PASSES)
 TIMED_TABLES = ("summary", "budget", "scaling")
 _CLOCK_TICK = 1e-6  # a sampler may report that it took no time
 _OF_SCENARIOS = ("summary", "curves")
@@ -30,7 +34,7 @@ class Results:
     ess           the strict ESS
     rate          that ESS over the seconds of the fit
     fit_seconds   the seconds of one fit, by the most precise clock that the run has
-    time          the seconds to the target, or a lower bound on them; empty without a target
+    time          the cost of reaching the target, or a lower bound on it; empty without a target
     speed         what samplers are compared by, as loading.py defines it; empty if the sampler collapsed or failed
     bound         whether the reference could only give a lower bound on the ESS
     at_least      whether the speed is only a lower bound
@@ -38,6 +42,10 @@ class Results:
     is_projected  whether the time is projected beyond the budgets that were run
     solved        whether the sampler has a speed that is not an upper bound
     machine       the processor; two times compare only if it is the same, or is empty for either
+    counted       whether the result has a place on this axis; in passes, a method that gives no count has none
+
+    In the summary, `time`, `speed` and their marks are in the unit that `cost` names. So are the columns `cost` and
+    `cost_se` of the table `curves`, which give the cost of one fit. The studies are always in seconds.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -49,6 +57,22 @@ class Results:
     ess_name: str  # what the column `ess` holds, for labels
     speed_name: str  # what a ratio of speeds is a ratio of, for labels
     other_targets: tuple[int, ...]  # a low and a high ESS at which to read the curves; empty if the run has none
+    cost: str = SECONDS  # one of COSTS
+
+    @property
+    def cost_label(self) -> str:
+        """The unit of the cost, as the label of an axis."""
+        return "Passes over the data" if self.cost == PASSES else "CPU seconds"
+
+    @property
+    def speed_unit(self) -> str:
+        """The unit of the column `speed`."""
+        return f"{self.ess_name} a {'pass' if self.cost == PASSES else 'second'}"
+
+    @property
+    def has_passes(self) -> bool:
+        """Whether any sampler has a count of its passes over the data."""
+        return bool(self.where("sampler and has_passes"))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -92,8 +116,12 @@ class Results:
         ]
 
     def method_label(self, method: str) -> str:
-        """Return a method's label, marked if any of its results is reused."""
-        return self.plain_label(method) + marks({PUBLISHED: self.methods.loc[method, "reused"]})
+        """Return a method's label, marked if it is contributed, or else if any of its results is reused."""
+        return self.plain_label(method) + self.origin_mark(method, self.methods.loc[method, "reused"])
+
+    def origin_mark(self, method: str, reused: bool) -> str:
+        """Return the mark of a result that was not measured in this run."""
+        return CONTRIBUTED if self.methods.loc[method, "contributed_by"] else marks({PUBLISHED: reused})
 
     def program_label(self, method: str) -> str:
         """Return the usual name of an outside program, unless the config gave it a label or a name."""

@@ -1,15 +1,16 @@
-"""Take a view of a run's results: a subset of them, or the same curves read at another target."""
+"""Take a view of a run's results: a subset of them, or the same curves read at another target or in another cost."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
 import pandas as pd
 
 from probitbench.benchmark.tables.target import target_row
 from probitbench.errors import InputError
 from probitbench.report.loading import results_of
-from probitbench.report.run_tables import Results
+from probitbench.report.run_tables import COSTS, PASSES, Results
 
 _TARGETS = (10, 10**9)
 _BY_METHOD = ("summary", "curves", "methods", "marginals", "holdouts", "budget", "scaling", "calibration")
@@ -48,7 +49,20 @@ class Views:
             return None
         names = list(marks.index[marks == held_out])
         tables = {name: _rows(table, "scenario", names) for name, table in self.whole.stored.items()}
-        return results_of(tables, self.whole.provenance)
+        return results_of(tables, self.whole.provenance, self.whole.cost)
+
+
+def at_cost(results: Results, cost: str) -> Results:
+    """Return the same results with speeds in "seconds", or in "passes" over the data."""
+    if cost not in COSTS:
+        raise InputError(f"cost must be 'seconds' or 'passes', not {cost!r}.")
+    if cost == PASSES and not results.has_passes:
+        raise InputError(
+            "No sampler in these results has a count of its passes over the data. Results of version 0.4 or earlier "
+            "have none, so run their config again. A sampler of your own is counted if it calls problem.log_density "
+            "and problem.gradient, or returns Estimate(passes=)."
+        )
+    return results if cost == results.cost else results_of(results.stored, results.provenance, cost)
 
 
 def at_target(results: Results, target: float) -> Results:
@@ -58,8 +72,9 @@ def at_target(results: Results, target: float) -> Results:
             "These results have no curves, so they cannot be read at another target. Set `target:` in their config, "
             "and run it again."
         )
-    if isinstance(target, bool) or not isinstance(target, int | float) or not _TARGETS[0] <= target <= _TARGETS[1]:
+    if isinstance(target, bool) or not isinstance(target, Real) or not _TARGETS[0] <= float(target) <= _TARGETS[1]:
         raise InputError(f"target must be a strict ESS from {_TARGETS[0]} to {_TARGETS[1]:,}, not {target!r}.")
+    target = round(float(target))
     summary = results.stored["summary"]
     curves: dict[tuple[str, str], list[dict]] = {}
     for budget_run in results.stored["curves"].to_dict("records"):
@@ -67,11 +82,13 @@ def at_target(results: Results, target: float) -> Results:
     rows = []
     for row in summary.to_dict("records"):
         if budgets_run := curves.get((row["scenario"], row["method"])):
-            row |= target_row(budgets_run, round(target), row["time_limit"])
+            row |= target_row(budgets_run, target, row["time_limit"])
         elif pd.notna(row["target"]):
-            row["target"] = round(target)
+            row["target"] = target
         rows.append(row)
-    return results_of(results.stored | {"summary": pd.DataFrame(rows, columns=summary.columns)}, results.provenance)
+    return results_of(
+        results.stored | {"summary": pd.DataFrame(rows, columns=summary.columns)}, results.provenance, results.cost
+    )
 
 
 def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterable[str] | None) -> Results:
@@ -95,7 +112,7 @@ def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterabl
         raise InputError(f"No fit of these methods finished on these scenarios. {_what_there_is(summary, chosen)}")
     tables = {name: _rows(table, "scenario", list(chosen["scenario"])) for name, table in tables.items()}
     kept = {name: table for name, table in tables.items() if len(table) or name in _BY_METHOD[:5]}
-    return results_of(kept, results.provenance)
+    return results_of(kept, results.provenance, results.cost)
 
 
 def _known(kind: str, given: Iterable[str], known: Sequence[str]) -> list[str]:

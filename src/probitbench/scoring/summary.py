@@ -30,6 +30,7 @@ def _with_errors(*names: str) -> tuple[str, ...]:
 
 
 TIMINGS = (*_with_ends("ess_strict_per_second", "seconds", "ess_per_second"), "cpu_seconds", "clocks_disagree")
+PASS_COLUMNS = _with_errors("passes")
 COLUMNS = (
     "status",
     "reason",
@@ -51,6 +52,7 @@ COLUMNS = (
     "reference_error",
     "reference_worth",  # the released name for the strict ESS of the reference
     "reference_certified",
+    *PASS_COLUMNS,
 )
 
 
@@ -74,6 +76,7 @@ def summarise_fits(fits: Sequence[ScoredFit], precision: Precision, *, approxima
     seconds = None if None in times else mean_of(np.array(times))
     row = _description(fits, precision) | _averages(fits) | _time_columns(fits, seconds)
     row |= _strict_columns(fits, precision, seconds)
+    row |= _pass_columns(fits, row["ess_strict"])
     if any(fit.stochastic for fit in fits):
         row |= _realised_columns(fits, precision, seconds)
     faults = [] if approximation else _faults(fits, precision, row)
@@ -149,10 +152,16 @@ def _strict_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: Lo
         "ess_strict_is_bound": bool(own == least),
         "weakest": _weakest(fits),
     }
-    passes = [fit.passes for fit in fits if fit.passes is not None]
-    if len(passes) == len(fits):
-        row["passes_per_ess"] = float(np.mean(passes) * own)
     return row
+
+
+def _pass_columns(fits: Sequence[ScoredFit], ess: float) -> Row:
+    """Return the mean passes over the data of one fit. There is no mean unless every fit has a count."""
+    counts = np.array([fit.passes for fit in fits], dtype=float)
+    if not np.all(np.isfinite(counts) & (counts >= 0)):
+        return {}
+    passes = float(counts.mean())
+    return {"passes": passes, "passes_se": float(standard_error(counts)), "passes_per_ess": passes / ess}
 
 
 def _realised_columns(fits: Sequence[ScoredFit], precision: Precision, seconds: LogInterval | None) -> Row:

@@ -5,7 +5,7 @@ is then a pair of quantiles of whatever is computed from them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -40,6 +40,8 @@ class Point:
     cpu_seconds_se: float
     timed: bool  # if not, its seconds follow from those of the budgets that were
     clock_doubt: float  # the standard error of the log of a factor that all the curve's times share
+    passes: float = np.nan  # over the data, in one fit; NaN if the method has no count
+    passes_se: float = np.nan
 
     @property
     def ess_sd(self) -> float:
@@ -64,7 +66,28 @@ def point_of(result: BudgetResult, seconds: float, seconds_se: float, *, timed: 
         cpu_seconds_se=seconds_se,
         timed=timed,
         clock_doubt=clock_doubt,
+        passes=result.scores.get("passes", np.nan),
+        passes_se=result.scores.get("passes_se", np.nan),
     )
+
+
+def in_passes(points: Sequence[Point]) -> list[Point] | None:
+    """Return the curve with passes in the place of seconds, or None unless every budget has a count.
+
+    Whatever reads a time from a curve then reads a number of passes, which has no error from a clock.
+    """
+    if any(np.isnan(each.passes) for each in points):
+        return None
+    return [
+        replace(
+            each,
+            cpu_seconds=max(each.passes, CLOCK_TICK),
+            cpu_seconds_se=float(np.nan_to_num(each.passes_se)),
+            timed=True,
+            clock_doubt=0.0,
+        )
+        for each in points
+    ]
 
 
 def log_ess_draws(points: Sequence[Point]) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import asdict, fields, replace
 
 from probitbench.benchmark.measuring.clock import Timing
 from probitbench.benchmark.measuring.curve import Curve
-from probitbench.benchmark.measuring.points import Point, Timeline, interval_of, point_of
-from probitbench.benchmark.measuring.reading import Reading, TimeKind
+from probitbench.benchmark.measuring.points import Point, Timeline, in_passes, interval_of, point_of
+from probitbench.benchmark.measuring.reading import Reading, TimeKind, time_to
 from probitbench.benchmark.tables.rows import budget_row, rescaled
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
@@ -16,7 +16,8 @@ _STRICT_ESS = tuple(f"ess_strict{end}" for end in ENDS)
 _FIRST = ("scenario", "method", "budget", "replicates", "cpu_seconds", *_STRICT_ESS, "mean_error")
 POINT_COLUMNS = tuple(each.name for each in fields(Point))
 _LATER = ("reused", *POINT_COLUMNS, "ladder_stopped_by", "rough_cpu_seconds", "proposals", "thin", "burn_in", "drift")
-COLUMNS = tuple(dict.fromkeys([*_FIRST, *_LATER, *summary.COLUMNS]))
+COLUMNS = tuple(sorted(dict.fromkeys([*_FIRST, *_LATER, *summary.COLUMNS]), key=summary.PASS_COLUMNS.__contains__))
+PASSES_TO_TARGET_COLUMNS = (*(f"passes_to_target{end}" for end in ENDS), "passes_projected", "passes_is_bound")
 TIME_COLUMNS = (
     *(f"time_to_target{end}" for end in ENDS),
     *("projected", "time_is_bound"),
@@ -64,3 +65,11 @@ def time_columns(points: Sequence[Point], reading: Reading) -> Row:
         intervals["setup_seconds"] = interval_of(line.set_up)
     row: Row = {name + end: value for name, each in intervals.items() for end, value in zip(ENDS, each, strict=True)}
     return row | {"projected": reading.kind is TimeKind.PROJECTED, "time_is_bound": reading.kind is TimeKind.BOUND}
+
+
+def passes_to_target(points: Sequence[Point], target: float) -> Row:
+    """Return the PASSES_TO_TARGET_COLUMNS of summary.csv. The numbers are empty for a method without a count."""
+    counted = in_passes(points)
+    reading = time_to(counted, target) if counted else Reading(kind=TimeKind.NONE)
+    values = (*reading.seconds, reading.kind is TimeKind.PROJECTED, reading.kind is TimeKind.BOUND)
+    return dict(zip(PASSES_TO_TARGET_COLUMNS, values, strict=True))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from probitbench.benchmark.records import legacy
-from probitbench.benchmark.tables.curve_table import TIME_COLUMNS
+from probitbench.benchmark.tables.curve_table import PASSES_TO_TARGET_COLUMNS, TIME_COLUMNS
 from probitbench.benchmark.tables.target import TARGET_COLUMNS
 from probitbench.scoring import summary
 from probitbench.scoring.averages import average
@@ -13,12 +13,14 @@ _HELD_OUT = ("coefficient_error", "coverage", "test_accuracy", "log_score", "bri
 HOLDOUT_COLUMNS = ("scenario", "method", "split", *_HELD_OUT)
 
 _RUN_COLUMNS = ("thin", "burn_in", "drift", "installed", *TIME_COLUMNS, "reused", "notes")
+_LAST = (*summary.PASS_COLUMNS, *PASSES_TO_TARGET_COLUMNS)  # so that the older columns keep their places
 
 
 def columns(rows: Sequence[Row]) -> list[str]:
-    """Return the columns that are always written, followed by any other that some row has."""
+    """Return the columns that are always written, and any other that some row has."""
     always = (*legacy.FIRST_SUMMARY_COLUMNS.split(), "label", *summary.COLUMNS, *TARGET_COLUMNS, *_RUN_COLUMNS)
-    return list(dict.fromkeys([*always, *(name for row in rows for name in row)]))
+    names = dict.fromkeys([*always, *(name for row in rows for name in row)])
+    return [*(name for name in names if name not in _LAST), *_LAST]
 
 
 def summarise_holdouts(records: Sequence[Row]) -> Row:

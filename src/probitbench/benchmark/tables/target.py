@@ -8,7 +8,7 @@ from probitbench.benchmark.measuring.curve import Curve, Stop, reported_index
 from probitbench.benchmark.measuring.isolation import Status
 from probitbench.benchmark.measuring.points import Point
 from probitbench.benchmark.measuring.reading import TimeKind, growth_of, standing_fault, time_to
-from probitbench.benchmark.tables.curve_table import ENDS, POINT_COLUMNS, time_columns
+from probitbench.benchmark.tables.curve_table import ENDS, POINT_COLUMNS, passes_to_target, time_columns
 from probitbench.benchmark.tables.rows import unanswered_row
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
@@ -39,7 +39,7 @@ def unanswered_target_row(curve: Curve, target: int, least_seconds: float | None
 
 
 def target_row(results: Sequence[Row], target: int, time_limit: float) -> Row:
-    points = [Point(**{name: result[name] for name in POINT_COLUMNS}) for result in results]
+    points = [Point(**{name: result[name] for name in POINT_COLUMNS if name in result}) for result in results]
     reported = results[reported_index([result["ess_strict"] for result in results], target)]
     has_budget = not np.isnan(reported["budget"])
     row = {name: reported[name] for name in _OF_THE_REPORTED_BUDGET if name in reported}
@@ -57,7 +57,8 @@ def target_row(results: Sequence[Row], target: int, time_limit: float) -> Row:
         reasons.append(f"{where} did not reach the target {_STOPS[Stop(row['stopped_by'])]}.")
     if reading.kind is not TimeKind.NONE and not any(each.timed for each in points):
         reasons.append("Its fits failed on the clock, so its times are those taken beside other jobs.")
-    return row | time_columns(points, reading) | {"reason": " ".join(filter(None, [*reasons, reading.reason]))}
+    row |= time_columns(points, reading) | passes_to_target(points, target)
+    return row | {"reason": " ".join(filter(None, [*reasons, reading.reason]))}
 
 
 def _within_the_limit(reported: Row, set_up: float, target: int, time_limit: float) -> Row:

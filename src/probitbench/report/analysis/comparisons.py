@@ -34,7 +34,7 @@ def against_fastest(results: Results, method: str, rivals: Iterable[str]) -> pd.
     `at_least` marks a ratio that is a lower bound because the rival's time is one, and `at_most` the reverse.
     """
     summary = results.summary
-    tried = summary.loc[summary["status"] != "skipped", _COMPARED_COLUMNS]
+    tried = summary.loc[(summary["status"] != "skipped") & summary["counted"], _COMPARED_COLUMNS]
     others = tried[tried["method"].isin(set(rivals) - {method})]
     pairs = tried[tried["method"] == method].merge(others, on="scenario", suffixes=("", "_rival"))
     pairs = pairs.query("machine == machine_rival or machine == '' or machine_rival == ''")
