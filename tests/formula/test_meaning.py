@@ -186,4 +186,4 @@ def test_a_second_dot_means_the_same_columns():
 def test_simulated_data_are_called_simulated():
     assert credit("ISLR/Default").simulated
     assert credit("wooldridge/mroz").simulated is False
-    assert credit("datasets/mtcars").simulated is None
+    assert credit("datasets/cars").simulated is None

@@ -83,7 +83,7 @@ def test_simulated_data_are_called_so_and_all_have_credit():
     for entry in ENTRIES:
         assert entry.real != entry.credit.startswith("Simulated") != ("simulated" not in entry.label.lower())
         assert "help page" not in entry.credit
-        assert entry.bibtex_key is None or f"{{{entry.bibtex_key}," in bibliography
+        assert entry.design is not None or f"{{{entry.bibtex_key}," in bibliography
 
 
 def test_listing_loads_no_data():

@@ -1,3 +1,5 @@
+import unicodedata
+
 import numpy as np
 import pytest
 from commands import ROOT
@@ -63,3 +65,12 @@ def test_every_data_set_and_method_that_is_credited_is_in_the_bibliography():
     keys |= {key for method in registry.all_methods() for key in method.citations}
     assert len(keys) > 7
     assert [key for key in keys if f"{{{key}," not in bibliography] == []
+
+
+def test_every_greek_letter_is_set_by_its_name_or_its_latin_twin():
+    assert latex("λΣ₂") == r"\ensuremath{\lambda}\ensuremath{\Sigma}\ensuremath{{}_2}"
+    for code in {*range(0x391, 0x3AA), *range(0x3B1, 0x3CA)} - {0x3A2}:
+        name = unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda")
+        command = latex(chr(code)).removeprefix(r"\ensuremath{").removesuffix("}")
+        assert len(command) == 1 or command.lower().removeprefix("\\").removeprefix("var") == name
+        assert command.lstrip("\\")[0].isupper() == chr(code).isupper()

@@ -28,6 +28,30 @@ _CREDITS = {
         "smith1988",
     ),
     "MASS/Cushings": Credit("Aitchison and Dunsmore (1975), through R's MASS", "aitchison1975"),
+    "datasets/mtcars": Credit("Henderson and Velleman (1981), through R's datasets", "henderson1981"),
+    "boot/nodal": Credit("Brown (1980), through R's boot", "brown1980"),
+    "boot/urine": Credit("Andrews and Herzberg (1985), through R's boot", "andrews1985"),
+    "modeldata/ischemic_stroke": Credit("Kuhn and Johnson (2019), through R's modeldata", "kuhn2019"),
+    "MASS/Pima.tr": Credit("Smith, Everhart, Dickson, Knowler and Johannes (1988), through R's MASS", "smith1988"),
+    "MASS/crabs": Credit("Campbell and Mahon (1974), through R's MASS", "campbell1974"),
+    "wooldridge/loanapp": Credit("Hunter and Walker (1996), through R's wooldridge", "hunter1996"),
+    "modeldata/cells": Credit("Hill, LaPan, Li and Haney (2007), through R's modeldata", "hill2007"),
+    "openintro/orings": Credit("The Challenger O-ring data of the UCI repository, through R's openintro", "uciorings"),
+    "MASS/menarche": Credit("Milicer and Szczotka (1966), through R's MASS", "milicer1966"),
+    "datasets/esoph": Credit("Breslow and Day (1980), through R's datasets", "breslow1980"),
+    "boot/breslow": Credit("Doll and Hill (1966), as given by Breslow (1985), through R's boot", "doll1966"),
+    "wooldridge/pntsprd": Credit("Scott Resnick, through R's wooldridge", "resnickspread"),
+    "datasets/iris": Credit("Anderson (1935) and Fisher (1936), through R's datasets", "fisher1936"),
+    "Ecdat/Crime": Credit("Cornwell and Trumbull (1994), through R's Ecdat", "cornwell1994"),
+    "openintro/email": Credit("David Diez, through R's openintro", "diezemail"),
+    "modeldata/ad_data": Credit("Craig-Schapiro et al. (2011), through R's modeldata", "craigschapiro2011"),
+    "ISLR/Caravan": Credit("Sentient Machine Research, for the CoIL Challenge 2000, through R's ISLR", "putten2000"),
+    "dslabs/tissue_gene_expression": Credit(
+        "The genomicsclass tissuesGeneExpression data, through R's dslabs", "genomicsclass"
+    ),
+    "modeldata/hepatic_injury_qsar": Credit("Kuhn and Johnson (2013), through R's modeldata", "kuhn2013"),
+    "modeldata/pd_speech": Credit("Sakar et al. (2019), through R's modeldata", "sakar2019"),
+    "modeldata/permeability_qsar": Credit("Kuhn and Johnson (2013), through R's modeldata", "kuhn2013"),
 }
 
 

@@ -28,12 +28,11 @@ _LICENCES = {
 _UNIT_NORMAL = Gaussian(sd=1.0)
 
 
-def _packaged(source: str, authors: str | None = None, **fields: Any) -> Entry:
-    """Return the entry of a packaged data set. Give `authors` if `datasets/credits.py` does not know them."""
-    package = source.split("/")[0]
+def _packaged(source: str, **fields: Any) -> Entry:
+    """Return the entry of a packaged data set, with the credit that `datasets/credits.py` gives it."""
     known = credit(source)
-    text = known.text if authors is None else f"{authors}, through R's {package}"
-    return Entry(source=source, credit=text, licence=_LICENCES[package], bibtex_key=known.bibtex_key, **fields)
+    licence = _LICENCES[source.split("/")[0]]
+    return Entry(source=source, credit=known.text, licence=licence, bibtex_key=known.bibtex_key, **fields)
 
 
 def _simulated(design: Design, **fields: Any) -> Entry:
@@ -76,7 +75,6 @@ ENTRIES = (
     ),
     _packaged(
         "datasets/mtcars",
-        "Henderson and Velleman (1981)",
         name="mtcars",
         label="Motor Trend cars",
         formula="am ~ hp + wt",
@@ -88,7 +86,6 @@ ENTRIES = (
     ),
     _packaged(
         "boot/nodal",
-        "Brown (1980)",
         name="nodal",
         label="Nodal involvement",
         formula="r ~ aged + stage + grade + xray + acid",
@@ -112,7 +109,6 @@ ENTRIES = (
     ),
     _packaged(
         "boot/urine",
-        "Andrews and Herzberg (1985)",
         name="urine",
         label="Urine crystals",
         formula="r ~ .",
@@ -124,7 +120,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/ischemic_stroke",
-        "Kuhn and Johnson (2019)",
         name="stroke",
         label="Ischaemic stroke",
         formula="stroke ~ .",
@@ -137,7 +132,6 @@ ENTRIES = (
     # Regular posteriors, where the design or the cost of a pass is the obstacle.
     _packaged(
         "MASS/Pima.tr",
-        "Smith, Everhart, Dickson, Knowler and Johannes (1988)",
         name="pima",
         label="Pima diabetes",
         formula="type ~ .",
@@ -161,7 +155,6 @@ ENTRIES = (
     ),
     _packaged(
         "MASS/crabs",
-        "Campbell and Mahon (1974)",
         name="crabs",
         label="Rock crabs",
         formula="sex ~ FL + RW + CL + CW + BD",
@@ -184,7 +177,6 @@ ENTRIES = (
     ),
     _packaged(
         "wooldridge/loanapp",
-        "Hunter and Walker (1996)",
         name="mortgages",
         label="Boston mortgages",
         formula="approve ~ white + hrat + obrat + loanprc + unem + male + married + dep + sch + cosign + chist + "
@@ -197,7 +189,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/cells",
-        "Hill, LaPan, Li and Haney (2007)",
         name="cells",
         label="Cell segmentation",
         formula="`class` ~ . - case",
@@ -233,7 +224,6 @@ ENTRIES = (
     # Counts and an offset.
     _packaged(
         "openintro/orings",
-        "The Challenger O-ring data of the UCI repository",
         name="orings",
         label="Challenger O-rings",
         formula="cbind(damaged, undamaged) ~ temperature",
@@ -245,7 +235,6 @@ ENTRIES = (
     ),
     _packaged(
         "MASS/menarche",
-        "Milicer and Szczotka (1966)",
         name="menarche",
         label="Menarche",
         formula="cbind(Menarche, Total - Menarche) ~ Age",
@@ -257,7 +246,6 @@ ENTRIES = (
     ),
     _packaged(
         "datasets/esoph",
-        "Breslow and Day (1980)",
         name="esoph",
         label="Oesophageal cancer",
         formula="cbind(ncases, ncontrols) ~ agegp + alcgp + tobgp",
@@ -269,7 +257,6 @@ ENTRIES = (
     ),
     _packaged(
         "boot/breslow",
-        "Doll and Hill (1966), as given by Breslow (1985)",
         name="doctors",
         label="British doctors",
         formula="cbind(y, n - y) ~ C(age) + smoke",
@@ -281,7 +268,6 @@ ENTRIES = (
     ),
     _packaged(
         "wooldridge/pntsprd",
-        "Scott Resnick",
         name="point-spread",
         label="Point spread",
         formula="favwin ~ favhome + neutral + fav25 + und25 + offset(spread / 10)",
@@ -294,7 +280,6 @@ ENTRIES = (
     # Separated data: the posterior is the prior, cut off where a row would be misclassified.
     _packaged(
         "datasets/iris",
-        "Anderson (1935) and Fisher (1936)",
         name="iris",
         label="Iris setosa",
         formula='I(Species == "setosa") ~ .',
@@ -307,7 +292,6 @@ ENTRIES = (
     ),
     _packaged(
         "Ecdat/Crime",
-        "Cornwell and Trumbull (1994)",
         name="crime",
         label="North Carolina crime",
         formula="smsa ~ .",
@@ -321,7 +305,6 @@ ENTRIES = (
     ),
     _packaged(
         "openintro/email",
-        "David Diez",
         name="email",
         label="Spam email",
         formula="spam ~ . - time",
@@ -348,7 +331,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/ad_data",
-        "Craig-Schapiro et al. (2011)",
         name="alzheimer",
         label="Alzheimer's biomarkers",
         formula="Class ~ .",
@@ -362,7 +344,6 @@ ENTRIES = (
     ),
     _packaged(
         "ISLR/Caravan",
-        "Sentient Machine Research, for the CoIL Challenge 2000",
         name="caravan",
         label="Caravan insurance",
         formula="Purchase ~ .",
@@ -378,7 +359,6 @@ ENTRIES = (
     # More columns than rows.
     _packaged(
         "dslabs/tissue_gene_expression",
-        "The genomicsclass tissuesGeneExpression data",
         name="kidney",
         label="Kidney tissue",
         formula='I(y == "kidney") ~ .',
@@ -393,7 +373,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/hepatic_injury_qsar",
-        "Kuhn and Johnson (2013)",
         name="liver",
         label="Liver injury",
         formula='I(`class` == "none") ~ .',
@@ -407,7 +386,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/pd_speech",
-        "Sakar et al. (2019)",
         name="parkinson",
         label="Parkinson's speech",
         formula='I(`class` == "PD") ~ .',
@@ -422,7 +400,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/permeability_qsar",
-        "Kuhn and Johnson (2013)",
         name="permeability",
         label="Permeability",
         formula="I(permeability > 10) ~ .",
@@ -436,7 +413,6 @@ ENTRIES = (
     ),
     _packaged(
         "modeldata/ad_data",
-        "Craig-Schapiro et al. (2011)",
         name="alzheimer-pairs",
         label="Alzheimer's, with interactions",
         formula="Class ~ .",

@@ -43,7 +43,30 @@ _LATEX = {
     **{raised: rf"\textsuperscript{{{digit}}}" for digit, raised in enumerate(_RAISED)},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-_GREEK = r"alpha|beta|gamma|delta|epsilon|theta|mu|nu|pi|rho|sigma|tau|phi|chi|psi|omega"
+# The Greek alphabet in order, from alpha to omega. LaTeX has no command for a letter that looks like a Latin one.
+_SMALL_GREEK = r"""
+    \alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi \rho \varsigma
+    \sigma \tau \upsilon \varphi \chi \psi \omega
+"""
+_CAPITAL_GREEK = r"""
+    A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P \Sigma \Sigma T \Upsilon \Phi X \Psi \Omega
+"""
+_MATHEMATICS = {
+    **{chr(code): name for code, name in enumerate(_SMALL_GREEK.split(), ord("\N{GREEK SMALL LETTER ALPHA}"))},
+    **{chr(code): name for code, name in enumerate(_CAPITAL_GREEK.split(), ord("\N{GREEK CAPITAL LETTER ALPHA}"))},
+    **{chr(ord("₀") + digit): f"{{}}_{digit}" for digit in range(10)},
+    "\N{MICRO SIGN}": r"\mu",
+    "\N{GREEK LUNATE EPSILON SYMBOL}": r"\epsilon",
+    "\N{GREEK PHI SYMBOL}": r"\phi",
+    "\N{GREEK THETA SYMBOL}": r"\vartheta",
+    "\N{SCRIPT SMALL L}": r"\ell",
+    "∞": r"\infty",
+    "∇": r"\nabla",
+    "√": r"\surd",
+    "→": r"\rightarrow",
+    "·": r"\cdot",
+    "…": r"\ldots",
+}
 
 
 def number(value: Any, digits: int = 2) -> str:
@@ -154,8 +177,8 @@ class _Latex(dict[int, str]):
         base, *marks = list(unicodedata.normalize("NFD", character))
         if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-        if greek := re.fullmatch(f"greek small letter ({_GREEK})", unicodedata.name(character, "").lower()):
-            return f"\\ensuremath{{\\{greek[1]}}}"
+        if character in _MATHEMATICS:
+            return f"\\ensuremath{{{_MATHEMATICS[character]}}}"
         return f"(U+{code:04X})"
 
 
