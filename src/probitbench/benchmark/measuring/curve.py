@@ -27,6 +27,7 @@ class Stop(StrEnum):
     NO_BUDGET = "no_budget"  # an approximation has none to raise
     DECLINED = "declined"  # the method refused a larger budget
     REFERENCE = "reference"  # it could not resolve a smaller error
+    DRAWS_IGNORED = "draws_ignored"  # a user's sampler returned no more draws when it was asked for more
 
 
 @dataclass(frozen=True, kw_only=True)
