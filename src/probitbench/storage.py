@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMNS = ("scenario", "label", "method", "reason", "coefficient", "commit", "environment", "formula", "success")
+_TEXT_COLUMNS = (
+    *("scenario", "label", "method", "reason", "coefficient", "commit", "environment", "formula", "success"),
+    *("sweep", "sweep_values", "contributed_by"),
+)
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from probitbench.errors import nearest
 
 T = TypeVar("T")
 
+LONGEST_NAME = 80
+
 
 class Section(BaseModel):
     """A section is a mapping in the config. It refuses an unknown key, and suggests the nearest known one."""
@@ -31,7 +33,7 @@ class Section(BaseModel):
 
 
 def _safe_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}", name) or ".." in name or name.endswith("."):
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*(?<!\.)", name) or ".." in name or len(name) > LONGEST_NAME:
         raise ValueError(
             f"{name!r} is not safe as a file name. Use up to 80 letters, digits, '-', '_' and '.', starting with a "
             "letter or digit. A scenario's label: takes any text."

@@ -1,13 +1,15 @@
 """Check the entries under `methods:`, and turn each into a `ConfiguredMethod`."""
 
+import ast
+import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from probitbench import limits
 from probitbench.benchmark.config.schema import MethodEntry
-from probitbench.benchmark.config.yaml_file import Place, YamlFile
+from probitbench.benchmark.config.yaml_file import YamlFile
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.user_samplers import checks
 from probitbench.benchmark.measuring.user_samplers.command import Command
@@ -26,16 +28,6 @@ _RESERVED_NAMES = (
     *("laplace", "ep", "nuts", "mcmcpack", "bayesm"),
 )
 _SCRIPT_SUFFIXES = (".py", ".r", ".jl", ".sh")
-
-
-def check_entries(source: YamlFile, entries: Sequence[MethodEntry], place: Place) -> None:
-    for index, entry in enumerate(entries):
-        with source.at(*place, index):
-            if entry.name.casefold() in (earlier.name.casefold() for earlier in entries[:index]):
-                raise InputError(f"The name {entry.name!r} is used twice. Give one another name:, and say method:.")
-            if entry.built_in is None:
-                _check_user_sampler(source, entry)
-            configured_method(source, entry, 1, {}, complete=False)
 
 
 def configured_method(
@@ -76,7 +68,7 @@ def _user_method(source: YamlFile, entry: MethodEntry, options: dict[str, Any], 
         words, directory = _command_parts(source, entry.command)
         command = Command(words, str(directory), _understood(entry.understands), _watched(source, entry.watch))
         return ConfiguredMethod(entry.name, command, options)
-    file, name = _function_parts(source, entry)
+    file, name, directory = _function_parts(source, entry)
     signature = checks.signature_of(file, name)
     # A function may have had an option by the name of one of our keys before that key existed. It stays the function's.
     its_options = {key for key in ("label", "understands", "watch") if signature and key in signature.names}
@@ -85,7 +77,31 @@ def _user_method(source: YamlFile, entry: MethodEntry, options: dict[str, Any], 
         checks.check_options(name, signature, options, complete)
     understands = () if "understands" in its_options else _understood(entry.understands)
     watched = () if "watch" in its_options else _watched(source, entry.watch)
-    return ConfiguredMethod(entry.name, Function(str(file), name, understands, watched), options)
+    return ConfiguredMethod(
+        entry.name, Function(str(file), name, understands, watched, directory=str(directory)), options
+    )
+
+
+def may_read_option(source: YamlFile, entry: MethodEntry, option: str, *, unless_named: bool) -> bool:
+    """Return whether a user's sampler may read this option.
+
+    A function's signature can tell. A command, or a function with **options, takes any option. With `unless_named`,
+    such a sampler is taken not to read the option unless its code names it.
+    """
+    if entry.function is not None:
+        signature = checks.signature_of(*_function_parts(source, entry)[:2])
+        if signature and (option in signature.names or not signature.takes_any):
+            return option in signature.names
+    scripts, directory = _scripts(source, entry)
+    return not unless_named or any(_names(path, option) for path in local_files(scripts, directory, certain=True))
+
+
+def _names(path: Path, option: str) -> bool:
+    """Return whether a file has this word as an argument, a key or a field, and not merely in a comment."""
+    if path.suffix != ".py":
+        return re.search(rf"""["'$.:]{option}\b""", path.read_text(errors="replace")) is not None
+    nodes = ast.walk(ast.parse(path.read_bytes()))
+    return any(getattr(node, part, None) == option for node in nodes for part in ("arg", "value", "attr"))
 
 
 def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
@@ -98,39 +114,49 @@ def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
     return local_files([*starts, *map(Path, sampler.watched)], directory)
 
 
-def _check_user_sampler(source: YamlFile, entry: MethodEntry) -> None:
+def check_user_sampler(source: YamlFile, entry: MethodEntry) -> None:
     if entry.name in _RESERVED_NAMES or entry.method:
         raise InputError("A function: or command: needs a name: that no built-in method has, and no method:.")
-    directory = source.path.parent
-    if entry.function is not None:
-        scripts = [_function_parts(source, entry)[0]]
-    else:
-        words, directory = _command_parts(source, entry.command)
-        checks.check_program(words[0], directory)
-        for word in words[1:2]:
-            if word.lower().endswith(_SCRIPT_SUFFIXES) and "=" not in word and not (directory / word).is_file():
-                raise InputError(
-                    f"There is no file {word!r}. A path is relative to the config; quote one that has spaces."
-                )
-        scripts = files_named(words, directory)
+    scripts, directory = _scripts(source, entry)
     for path in local_files(scripts, directory, certain=True):
         checks.check_syntax(path)
 
 
-def _function_parts(source: YamlFile, entry: MethodEntry) -> tuple[Path, str]:
-    file, _, name = str(entry.function).rpartition(":")
-    if not file.endswith(".py") or not source.resolve(file).is_file():
-        raise InputError(f"function: must be FILE.py:NAME with a file that exists, not {entry.function!r}.")
-    return source.resolve(file), name
+def _scripts(source: YamlFile, entry: MethodEntry) -> tuple[list[Path], Path]:
+    """Return the files with which a user's sampler starts, and the folder in which it runs."""
+    if entry.function is not None:
+        file, _, directory = _function_parts(source, entry)
+        return [file], directory
+    words, directory = _command_parts(source, entry.command)
+    checks.check_program(words[0], directory)
+    for word in words[1:2]:
+        if word.lower().endswith(_SCRIPT_SUFFIXES) and "=" not in word and not (directory / word).is_file():
+            raise InputError(f"There is no file {word!r}. A path is relative to the config; quote one that has spaces.")
+    return files_named(words, directory), directory
+
+
+def _function_parts(source: YamlFile, entry: MethodEntry) -> tuple[Path, str, Path]:
+    """Return a function's file, its name, and the folder in which it runs. The file is relative to that folder."""
+    run, directory = _run_in(source, "function", entry.function)
+    file, _, name = str(run).rpartition(":")
+    path = directory / Path(file).expanduser()
+    if not file.endswith(".py") or not path.is_file():
+        raise InputError(f"function: must be FILE.py:NAME with a file that exists, not {run!r}.")
+    return path, name, directory
 
 
 def _command_parts(source: YamlFile, command: Any) -> tuple[tuple[str, ...], Path]:
-    """Return a command's words and its folder, which is the config's unless it is given as {run: ..., in: ...}."""
-    if not isinstance(command, dict):
-        return _words(command), source.path.parent
-    if set(command) != {"run", "in"} or not source.resolve(str(command["in"])).is_dir():
-        raise InputError("A command: with keys has run:, and in: with a folder that exists, relative to the config.")
-    return _words(command["run"]), source.resolve(str(command["in"]))
+    run, directory = _run_in(source, "command", command)
+    return _words(run), directory
+
+
+def _run_in(source: YamlFile, key: str, given: Any) -> tuple[Any, Path]:
+    """Return what is run, and its folder, which is the config's unless they are given as {run: ..., in: ...}."""
+    if not isinstance(given, dict):
+        return given, source.path.parent
+    if set(given) != {"run", "in"} or not source.resolve(str(given["in"])).is_dir():
+        raise InputError(f"A {key}: with keys has run:, and in: with a folder that exists, relative to the config.")
+    return given["run"], source.resolve(str(given["in"]))
 
 
 def _words(command: Any) -> tuple[str, ...]:

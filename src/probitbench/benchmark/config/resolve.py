@@ -1,7 +1,7 @@
 """Expand a config file into its scenarios, and check everything that can be checked before a job starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,10 @@ from pydantic import ValidationError
 from probitbench import limits
 from probitbench.benchmark.config.data_sources import DataSource, FromLibrary, Tabular
 from probitbench.benchmark.config.drawing import draw_problems
-from probitbench.benchmark.config.method_entries import PROPOSALS_A_DRAW, check_entries, configured_method, label_of
+from probitbench.benchmark.config.method_entries import PROPOSALS_A_DRAW, configured_method
+from probitbench.benchmark.config.method_lists import ListedMethod, listed_methods
 from probitbench.benchmark.config.schema import FILE_KEYS, FORMULA_KEYS, Config, MethodEntry, Prior, Scenario
+from probitbench.benchmark.config.sweeps import Sweep, name_suffix, values_label
 from probitbench.benchmark.config.yaml_file import Place, YamlFile, read_source
 from probitbench.benchmark.measuring.budgets import FIRST_SIZE
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
@@ -39,7 +41,8 @@ class Case:
     source: DataSource
     prior: PriorSpec
     methods: dict[str, ConfiguredMethod]
-    labels: dict[str, str]  # by the methods' names
+    listed: dict[str, ListedMethod]  # by name
+    sweep: Sweep
     settings: RunSettings
     holdouts: int
     reference_effort: float
@@ -54,14 +57,18 @@ class Resolved:
     cases: dict[str, Case]
     seed: int
     time_limit: float
+    listed: list[ListedMethod]  # the top-level list of methods
 
-    def entry(self, name: str) -> MethodEntry:
-        """Return the entry of this name under `methods:`, or else a plain entry for the built-in method."""
-        return next((entry for entry in self.config.methods if entry.name == name), MethodEntry(name=name))
+    def listed_method(self, name: str) -> ListedMethod:
+        """Return the method of this name under `methods:`, or else the built-in method with its defaults."""
+        return next((each for each in self.listed if each.name == name), ListedMethod(MethodEntry(name=name), name))
 
     def method_names(self, listed: Sequence[str], with_users: bool) -> list[str]:
-        users = [entry.name for entry in self.config.methods if entry.built_in is None and self._stands_alone(entry)]
-        return list(dict.fromkeys([*listed, *(users if with_users else ())]))
+        names = []
+        for name in listed:
+            names += [each.name for each in self.listed if each.is_named(name)] or [name]
+        users = [each.name for each in self.listed if each.entry.built_in is None and self._stands_alone(each.entry)]
+        return list(dict.fromkeys([*names, *(users if with_users else ())]))
 
     def _stands_alone(self, entry: MethodEntry) -> bool:
         """Return whether the entry can run without options that only a scenario gives."""
@@ -72,7 +79,7 @@ class Resolved:
         return True
 
     def method(self, name: str, draws: int) -> ConfiguredMethod:
-        entry = self.entry(name)
+        entry = self.listed_method(name).entry
         budget = {"draws": draws}
         if entry.built_in and registry.lookup(entry.built_in).takes(PROPOSALS):
             budget["proposals"] = min(limits.DRAWS, PROPOSALS_A_DRAW * draws)
@@ -93,18 +100,19 @@ class _Variant:
     source: DataSource
     p: int
     name_suffix: str = ""
-    label_suffix: str = ""
+    detail: str = ""  # follows the label
     label: str = ""  # used if the scenario gives no label
     prior: Prior | None = None  # used if the scenario gives no prior
+    sweep: Sweep = field(default_factory=Sweep)
 
 
 def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Resolved:
     source = read_source(path)
     config = _validated(source, overrides or {})
-    check_entries(source, config.methods, ["methods"])
+    listed = listed_methods(source, config.methods, ["methods"])
     cases: dict[str, Case] = {}
     for index, scenario in enumerate(config.scenarios):
-        for case in _expand(source, config, scenario, ["scenarios", index]):
+        for case in _expand(source, config, listed, scenario, ["scenarios", index]):
             if case.name.casefold() in map(str.casefold, cases):
                 raise source.error(["scenarios", index, "name"], f"The name {case.name!r} is used twice. Rename one.")
             cases[case.name] = case
@@ -112,8 +120,8 @@ def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Re
             raise source.error(
                 ["scenarios", index], f"The limit is {limits.SCENARIOS:,} scenarios. Shorten the sweeps."
             )
-    _check_studies(source, config, cases)
-    return Resolved(source, config, cases, config.seed, config.time_limit)
+    _check_studies(source, config, listed, cases)
+    return Resolved(source, config, cases, config.seed, config.time_limit, listed)
 
 
 def _validated(source: YamlFile, overrides: Mapping[str, Any]) -> Config:
@@ -132,16 +140,20 @@ def _validated(source: YamlFile, overrides: Mapping[str, Any]) -> Config:
         raise source.error([*first["loc"], *([key] if key else [])], message) from None
 
 
-def _expand(source: YamlFile, config: Config, scenario: Scenario, place: Place) -> Iterator[Case]:
+def _expand(
+    source: YamlFile, config: Config, top_level: list[ListedMethod], scenario: Scenario, place: Place
+) -> Iterator[Case]:
     def setting(key: str) -> Any:
         return getattr(scenario if getattr(scenario, key) is not None else config, key)
 
-    entries = _entries(source, config, scenario, place)
+    listed = _scenario_methods(source, top_level, scenario, place)
     methods = {}
-    for entry in entries:
-        with source.at(*place, "options", entry.name):
-            overrides = scenario.options.get(entry.name, {})
-            methods[entry.name] = _method(source, entry, overrides, setting("draws"), setting("target"))
+    for each in listed:
+        with source.at(*place, "options", each.name if each.name in scenario.options else each.sweep.name or each.name):
+            overrides = scenario.options.get(each.sweep.name, {}) | scenario.options.get(each.name, {})
+            if varied := overrides.keys() & each.sweep.values:
+                raise InputError(f"The option {min(varied)!r} is both set here and varied. Remove one of the two.")
+            methods[each.name] = _method(source, each.entry, overrides, setting("draws"), setting("target"))
     for variant in _variants(source, scenario, place):
         prior = _prior(scenario.prior or variant.prior)
         with source.at(*place, "prior"):
@@ -152,33 +164,42 @@ def _expand(source: YamlFile, config: Config, scenario: Scenario, place: Place) 
                 check_storage(method.options.get("draws", 0), variant.p)
         yield Case(
             name=scenario.name + variant.name_suffix,
-            label=(scenario.label or variant.label or scenario.name) + variant.label_suffix,
+            label=_label(config, scenario, variant),
             held_out=scenario.drawn is not None and scenario.drawn.pool == "unseen",
             source=variant.source,
             prior=prior,
             methods=methods,
-            labels={entry.name: label_of(entry) for entry in entries},
+            listed={each.name: each for each in listed},
+            sweep=variant.sweep,
             settings=RunSettings(**{each.name: setting(each.name) for each in fields(RunSettings)}),
             holdouts=setting("holdouts"),
             reference_effort=setting("reference_effort"),
         )
 
 
-def _entries(source: YamlFile, config: Config, scenario: Scenario, place: Place) -> list[MethodEntry]:
-    """Return a scenario's method entries. A bare name in its own list keeps the options of the top-level list."""
-    shared = {entry.name: entry for entry in config.methods}
-    entries = [
-        shared.get(entry.name, entry) if entry.model_fields_set == {"name"} else entry
-        for entry in scenario.methods or config.methods
-    ]
-    if scenario.methods:
-        check_entries(source, entries, [*place, "methods"])
-    names = [entry.name for entry in entries]
+def _label(config: Config, scenario: Scenario, variant: _Variant) -> str:
+    """Return a scenario's label. If a config has only one sweep, and gives it no label, its values are enough."""
+    sweeps = [each for each in config.scenarios if each.synthetic and each.synthetic.swept]
+    if len(sweeps) == 1 and variant.sweep.name and not scenario.label:
+        return variant.detail
+    return ", ".join(filter(None, [scenario.label or variant.label or scenario.name, variant.detail]))
+
+
+def _scenario_methods(
+    source: YamlFile, top_level: list[ListedMethod], scenario: Scenario, place: Place
+) -> list[ListedMethod]:
+    listed = listed_methods(source, scenario.methods, [*place, "methods"], top_level) if scenario.methods else top_level
+    names = _names(listed)
     for name in scenario.options:
         if name not in names:
             message = f"This scenario has no method {name!r}. {nearest(name, names)}"
             raise source.error([*place, "options", name], message)
-    return entries
+    return listed
+
+
+def _names(listed: Sequence[ListedMethod]) -> list[str]:
+    """Return the names by which the rest of a config may refer to these methods."""
+    return list(dict.fromkeys(name for each in listed for name in (each.sweep.name, each.name) if name))
 
 
 def _method(
@@ -204,18 +225,17 @@ def _variants(source: YamlFile, scenario: Scenario, place: Place) -> Iterator[_V
         yield _Variant(FromLibrary(scenario.problem), p, label=catalogue.entry(scenario.problem).label)
         return
     if scenario.synthetic:
-        for design, swept in scenario.synthetic.designs():
-            values = {key: f"{design[key]:.12g}".replace("+", "") for key in swept}
-            name_suffix = "".join(f"-{key}{value}" for key, value in values.items())
-            label_suffix = "".join(f", {key}={value}" for key, value in values.items())
-            yield _Variant(Design(**design), design["p"], name_suffix, label_suffix)
+        for design in scenario.synthetic.designs():
+            values = {key: design[key] for key in scenario.synthetic.swept}
+            sweep = Sweep(scenario.name if values else "", values)
+            yield _Variant(Design(**design), design["p"], name_suffix(values), values_label(values), sweep=sweep)
         return
     if scenario.drawn:
         with source.at(*place, "drawn"):
             problems = draw_problems(**scenario.drawn.model_dump())
         for number, drawn in enumerate(problems, start=1):
             prior = Prior(sd=drawn.prior_sd)
-            yield _Variant(drawn.source, drawn.p, f"-{number}", f", {drawn.source.name}", prior=prior)
+            yield _Variant(drawn.source, drawn.p, f"-{number}", drawn.source.name, prior=prior)
         return
     options = scenario.model_dump(include={*FORMULA_KEYS, *FILE_KEYS}, exclude_defaults=True)
     file = str(source.resolve(scenario.file)) if scenario.file else None
@@ -228,8 +248,8 @@ def _variants(source: YamlFile, scenario: Scenario, place: Place) -> Iterator[_V
     yield _Variant(tabular, p)
 
 
-def _check_studies(source: YamlFile, config: Config, cases: Mapping[str, Case]) -> None:
-    known = {"methods": [*(entry.name for entry in config.methods), *registry.NAMES], "scenarios": list(cases)}
+def _check_studies(source: YamlFile, config: Config, listed: list[ListedMethod], cases: Mapping[str, Case]) -> None:
+    known = {"methods": [*_names(listed), *registry.NAMES], "scenarios": list(cases)}
     for study, settings in config.studies.wanted():
         section = settings.model_dump()
         for key, valid in known.items():

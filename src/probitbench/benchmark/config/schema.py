@@ -25,14 +25,15 @@ class MethodEntry(Section):
 
     name: Name
     method: str | None = None  # to run a built-in method under another name
-    function: str | None = None
-    # These four are checked in method_entries.py, since a function may have an option of the same name and any type.
+    function: Annotated[Any, Field(description="FILE.py:NAME, or {run: FILE.py:NAME, in: FOLDER}")] = None
+    # These five are checked in method_entries.py, since a function may have an option of the same name and any type.
     command: Annotated[
         Any, Field(description="A program with its arguments: a string, a list of words, or {run: ..., in: FOLDER}")
     ] = None
     label: Annotated[Any, Field(description="Any text, for figures and tables")] = None
     understands: Annotated[Any, Field(description="Which of trials and offset your sampler reads")] = None
     watch: Annotated[Any, Field(description="Further files whose edit reruns your sampler")] = None
+    vary: Annotated[Any, Field(description="A list of values for each option; every combination is run")] = None
     options: dict[str, Any] = {}
 
     @model_validator(mode="before")
@@ -42,7 +43,7 @@ class MethodEntry(Section):
 
     @property
     def built_in(self) -> str | None:
-        return None if self.function or self.command is not None else self.method or self.name
+        return None if self.function is not None or self.command is not None else self.method or self.name
 
     @property
     def all_options(self) -> dict[str, Any]:
@@ -77,11 +78,15 @@ class Synthetic(Section):
             )
         return self
 
-    def designs(self) -> list[tuple[dict[str, Any], list[str]]]:
-        """Return each combination of the listed values, together with the keys that have more than one value."""
+    @property
+    def swept(self) -> list[str]:
+        """Return the keys that have more than one value."""
+        return [key for key, values in self if len(values) > 1]
+
+    def designs(self) -> list[dict[str, Any]]:
+        """Return each combination of the listed values."""
         lists = self.model_dump()
-        swept = [key for key, values in lists.items() if len(values) > 1]
-        return [(dict(zip(lists, values, strict=True)), swept) for values in product(*lists.values())]
+        return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
 
 
 class DrawnProblems(Section):
@@ -158,6 +163,8 @@ class Config(Section):
     precision: kind.Precision | None = None
     row_seconds: kind.Seconds = 5.0
     published: Literal["never", "missing", "always"] = "never"
+    baselines: kind.Several[str] = []
+    cost: Literal["seconds", "passes"] = "seconds"
     holdouts: kind.Holdouts = 5
     time_limit: kind.Seconds = 60.0
     reference_effort: kind.Effort = 1.0

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from probitbench.benchmark.config.data_sources import DataSource, FromLibrary, Tabular
-from probitbench.benchmark.config.method_entries import files_of, label_of
+from probitbench.benchmark.config.method_entries import files_of
 from probitbench.benchmark.config.resolve import Case, Resolved, resolve_config
 from probitbench.benchmark.jobs import reuse
 from probitbench.benchmark.jobs.clock_job import ClockJob
@@ -58,23 +58,27 @@ class Plan:
     reused: list[ConfiguredMethod] = field(default_factory=list)
     skipped: list[ConfiguredMethod] = field(default_factory=list)  # its program is not installed
     reused_units: int = 0  # jobs of studies
+    # The scenarios with a result that is measured here, in a run whose other scenarios are wholly reused.
+    new_scenarios: list[str] = field(default_factory=list)
 
 
 def make_plan(path: Path, overrides: Mapping[str, Any] | None = None) -> Plan:
     resolved = resolve_config(path, overrides)
     planner = _Planner(resolved)
     scenarios = {name: planner.add_rows(case) for name, case in resolved.cases.items()}
-    entered = [(each, case.labels[name]) for case in resolved.cases.values() for name, each in case.methods.items()]
+    entered = [(each, case.listed[name]) for case in resolved.cases.values() for name, each in case.methods.items()]
     units = []
     for study, settings in resolved.config.studies.wanted():
         planner.plan.studies.append(study.name)
         for unit in study.units(settings, resolved):
             units.append(planner.add_unit(study, unit))
-            entered += [(each, label_of(resolved.entry(each.name))) for each in unit.methods]
+            entered += [(each, resolved.listed_method(each.name)) for each in unit.methods]
     described: dict[str, dict[str, Any]] = {}
-    for method, label in entered:
-        described.setdefault(method.name, describe_method(method, label))
+    for method, listed in entered:
+        described.setdefault(method.name, describe_method(method, listed.label) | listed.sweep.columns)
     sources = [planner.add_scenario(resolved.cases[name], rows) for name, rows in scenarios.items()]
+    measured = [name for name, rows in scenarios.items() if any(row.path for row in rows)]
+    planner.plan.new_scenarios = measured if len(measured) < len(scenarios) else []
     config = {**resolved.source.content, **(overrides or {})}
     planner.add_summaries(TablesJob(sources, list(described.values()), units, planner.plan.studies, config))
     return planner.plan
@@ -140,6 +144,7 @@ class _Planner:
             name=case.name,
             label=case.label,
             held_out=case.held_out,
+            sweep=case.sweep.columns,
             settings=case.settings,
             holdouts=digest(self.resolved.seed, case.name, case.holdouts),
             setup_digest=reuse.scenario_setup_digest(case),

@@ -37,6 +37,7 @@ class ScenarioSources:
     name: str
     label: str
     held_out: bool  # drawn from the problems that played no part in tuning
+    sweep: dict[str, str]  # its two columns of scenarios.csv
     settings: RunSettings
     holdouts: str  # a digest of what fixes the held-out splits
     setup_digest: str
@@ -59,7 +60,7 @@ class TablesJob:
         tables = Tables({method["method"]: method["label"] for method in self.methods})
         for scenario in self.scenarios:
             about = run.describe(scenario)
-            about = replace(about, row=about.row | {"unseen": scenario.held_out})
+            about = replace(about, row=about.row | {"unseen": scenario.held_out} | scenario.sweep)
             entries = [run.entry(scenario, source) for source in scenario.rows]
             tables.add_scenario(scenario.name, scenario.label, about, scenario.settings, entries)
         for unit in self.units:

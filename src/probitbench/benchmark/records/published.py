@@ -80,6 +80,11 @@ def folder() -> Path:
     return Path(os.environ.get(VARIABLE) or Path(__file__).parents[2] / "baseline")
 
 
+def shipped_run() -> Path:
+    """Return the folder of the run that `pb.results()` opens by default."""
+    return folder()
+
+
 def load() -> Baseline:
     path = folder() / _RECORDS
     if not path.is_file():

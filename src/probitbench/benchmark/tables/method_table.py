@@ -10,7 +10,7 @@ _USERS_FAMILY = "own"  # the family of a user's sampler
 def describe_method(method: ConfiguredMethod, label: str) -> dict[str, Any]:
     record = method.record
     row = {"method": method.name, "label": label, "own": record is None}
-    row |= {"approximation": method.is_approximation}
+    row |= {"approximation": method.is_approximation, "contributed_by": ""}
     if record is None:
         return row | {"description": "", "built_in": "", "family": _USERS_FAMILY, "citations": ""}
     row |= {"description": record.label, "built_in": record.name, "family": str(record.family)}
