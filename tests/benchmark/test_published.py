@@ -18,7 +18,7 @@ from probitbench.benchmark.jobs.plan import make_plan
 from probitbench.benchmark.records import provenance, published
 from probitbench.benchmark.tables.differences import compare
 from probitbench.cli import main
-from probitbench.methods.outside import mcmcpack
+from probitbench.methods.outside.r import mcmcpack
 from probitbench.methods.record import Requirement
 from probitbench.model.digest import problem_digest
 from probitbench.storage import read_table

@@ -12,7 +12,8 @@ from scipy import special
 
 import probitbench as pb
 from probitbench.methods import registry
-from probitbench.methods.outside import rscript
+from probitbench.methods.outside.r import rscript
+from probitbench.methods.outside.requirements import require
 from probitbench.methods.outside.whitened import FAR_TAIL, scaled_tail, typical_point, whiten_by_ep
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
@@ -74,7 +75,8 @@ def test_a_seed_gives_the_same_draws_and_work_is_counted(method):
     np.testing.assert_array_equal(one.draws, two.draws)
     assert one.draws.shape == (501, 2) and not np.array_equal(one.draws, other.draws)
     assert 601 <= one.passes < 20 * 601
-    assert 0 < one.seconds < np.inf
+    assert (one.seconds is None) == (method in ("mams", "nuts"))  # which the benchmark's own clock times
+    assert one.seconds is None or 0 < one.seconds < np.inf
     assert CASES["flat"].run(method, 1, burn_in=0).draws.shape == (1, 2)
 
 
@@ -132,6 +134,8 @@ def test_the_whitened_model_is_the_posterior_and_is_well_scaled(name):
     ("method", "remedy"),
     [
         ("stan", "r-cran-rstanarm"),
+        ("stan-default", "r-cran-rstanarm"),
+        ("pymc-default", "pip install pymc"),
         ("mcmcpack", "r-cran-mcmcpack"),
         ("bayesm", "r-cran-bayesm"),
         ("mams", "pip install blackjax"),
@@ -146,6 +150,7 @@ def test_an_absent_program_says_how_to_install_it(method, remedy, monkeypatch):
     monkeypatch.setattr(importlib.metadata, "version", absent)
     monkeypatch.setattr(shutil, "which", lambda _: None)
     monkeypatch.setattr(rscript, "_servers", {})
+    require.cache_clear()
     with pytest.raises(pb.NotInstalledError, match=remedy):
         CASES["flat"].run(method, 10)
 

@@ -27,10 +27,12 @@ _MODULES = {
     "pfm-vb": "approximate.pfm_vb",
     "nuts": "outside.nuts",
     "mams": "outside.mams",
-    "stan": "outside.stan",
-    "mcmcpack": "outside.mcmcpack",
-    "bayesm": "outside.bayesm",
+    "stan": "outside.r.stan",
+    "mcmcpack": "outside.r.mcmcpack",
+    "bayesm": "outside.r.bayesm",
     "walnuts": "outside.walnuts",
+    "stan-default": "outside.r.stan_default",
+    "pymc-default": "outside.pymc_default",
 }
 NAMES = tuple(_MODULES)
 

@@ -2,13 +2,15 @@
 
 It gets the model of whitened.py, in double precision on one thread, and the help that our own `hmc` has:
 many chains in step, a step size tuned on all of them at once, and a metric stretched where EP is too narrow.
-The clock covers warm-up and sampling, not compilation. It slows as separated data steepen the posterior.
+It slows as separated data steepen the posterior.
 """
 
 import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from types import ModuleType
 from unittest import mock
 
 import numpy as np
@@ -18,7 +20,6 @@ from probitbench.kernels.variates import standard_normal
 from probitbench.methods.blocks import likelihood_cost, progress
 from probitbench.methods.chains.lane_draws import SHORTEST_CHAIN, lane_estimate, length_for
 from probitbench.methods.options import BURN_IN, CHAINS, DRAWS, burn_in_for
-from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import Whitened, whiten, whiten_by_ep
 from probitbench.methods.record import Family, Method
@@ -42,7 +43,7 @@ _MOST_STEPS = 512  # as many gradients as NUTS allows itself
 def mams(
     posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None, chains: int | None = None
 ) -> Estimate:
-    require(_BLACKJAX)
+    program = require(_BLACKJAX)
     if chains is None:
         chains = _MANY_CHAINS if draws >= _MANY_CHAINS * SHORTEST_CHAIN else _FEW_CHAINS
     sampler = _Chains(whiten_by_ep(posterior), chains, rng)
@@ -51,30 +52,34 @@ def mams(
         burn_in = burn_in_for(length, least=_LEAST_BURN_IN)
     windows = -(-burn_in // _WINDOW)
     with progress(windows * _WINDOW + length, "mams") as report:
-        (trace, acceptance), run = timed(sampler.run, windows, length, report)
+        trace, acceptance = sampler.run(windows, length, report)
     gamma = sampler.model.to_gamma(trace).transpose(1, 0, 2)
     return replace(
         lane_estimate(gamma, posterior.coordinates, draws, rng, threads=1),
-        seconds=run.seconds,
-        cpu_seconds=run.cpu_seconds,
         passes=sampler.gradients,
-        details={"burn_in": burn_in, "acceptance": acceptance, "program": _BLACKJAX.version()},
+        details={"burn_in": burn_in, "acceptance": acceptance, "program": program},
     )
+
+
+@cache
+def _jax_half() -> ModuleType:
+    """Import the part of this method that needs JAX."""
+    with mock.patch.dict(os.environ, PJRT_NPROC="1"):  # JAX sizes its pool of threads once, as it starts
+        from probitbench.methods.outside import mams_jax
+
+    return mams_jax
 
 
 class _Chains:
     """The chains' points and tuning. MAMS needs two dimensions, so when k is 1 a standard normal one is added."""
 
     def __init__(self, model: Whitened, chains: int, rng: np.random.Generator) -> None:
-        with mock.patch.dict(os.environ, PJRT_NPROC="1"):  # JAX sizes its pool of threads once, as it starts
-            from probitbench.methods.outside import mams_jax
-
         n, k = model.rows.shape
         dimensions = max(k, 2)
         self.model = model
         self.gradients = 0
-        self._jax = mams_jax
-        self._run = mams_jax.compile_block(n, dimensions, chains)
+        self._jax = _jax_half()
+        self._run = self._jax.compile_block(n, dimensions, chains)
         self._rng = rng
         self._points = standard_normal(rng, chains, dimensions)
         self._length = _LENGTH * math.sqrt(dimensions)
@@ -145,10 +150,11 @@ class _Chains:
 
 METHOD = Method(
     name="mams",
-    label="Microcanonical HMC, from BlackJAX",
+    label="Tuned microcanonical HMC, from BlackJAX",
     family=Family.OUTSIDE,
     function=mams,
     citations=("robnik2025", "cabezas2024"),
     options=(DRAWS, BURN_IN, CHAINS),
+    compiles_per_shape=True,
     needs=_BLACKJAX,
 )

@@ -1,12 +1,10 @@
 """The No-U-Turn sampler (Hoffman and Gelman 2014), from PyMC with nutpie.
 
-It gets the model of whitened.py. The clock covers tuning and sampling, not compilation or the conversion
-of the trace.
+It gets the model of whitened.py.
 """
 
 import math
 import warnings
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -15,7 +13,6 @@ import pyarrow
 
 from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
-from probitbench.methods.outside.clock import timed
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import (
     FAR_TAIL,
@@ -32,7 +29,7 @@ _LEAST_BURN_IN = 60
 
 
 def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None) -> Estimate:
-    require(_NUTPIE)
+    program = require(_NUTPIE)
     if burn_in is None:
         burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
@@ -41,8 +38,7 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
 
     target_acceptance = nuts_acceptance(model, rng)
     seed = int(rng.integers(2**31))
-    trace, run = timed(
-        nutpie.sample,
+    trace = nutpie.sample(
         compiled,
         draws=draws,
         tune=max(burn_in, 1),
@@ -57,12 +53,12 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     if len(points) < draws + burn_in:  # nutpie swallows Ctrl-C and returns what it has
         raise KeyboardInterrupt
     d = points["d"].flatten().to_numpy().reshape(-1, posterior.k)[-draws:]
-    return replace(
-        run,
+    return Estimate(
         draws=model.to_beta(d, rng),
+        chains=1,
         passes=sum(statistics["n_steps"].to_pylist()),
         warnings=divergence_warnings(sum(statistics["diverging"].to_pylist()[-draws:])),
-        details={"burn_in": burn_in, "program": _NUTPIE.version()},
+        details={"burn_in": burn_in, "program": program},
     )
 
 
@@ -97,10 +93,11 @@ def _log_phi(x: Any) -> Any:
 
 METHOD = Method(
     name="nuts",
-    label="NUTS, from PyMC with nutpie",
+    label="Tuned NUTS, from PyMC with nutpie",
     family=Family.OUTSIDE,
     function=nuts,
     citations=("hoffman2014", "pymc2023"),
     options=(DRAWS, BURN_IN),
+    compiles_per_shape=True,
     needs=_NUTPIE,
 )

@@ -2,7 +2,7 @@
 
 import shutil
 import subprocess
-from functools import partial
+from functools import cache, partial
 from importlib import metadata
 
 from probitbench.errors import NotInstalledError
@@ -25,9 +25,13 @@ def python_packages(name: str, *distributions: str) -> Requirement:
     )
 
 
-def require(requirement: Requirement) -> None:
-    if requirement.version() is None:
+@cache
+def require(requirement: Requirement) -> str:
+    """Return the program's version, or raise NotInstalledError. Only the first call looks, so later fits do not pay."""
+    version = requirement.version()
+    if version is None:
         raise NotInstalledError(f"{requirement.name} is not installed. {requirement.remedy}")
+    return version
 
 
 def _r_version(package: str) -> str | None:

@@ -1,17 +1,14 @@
 """WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu 2025), from walnutpie: NUTS whose step adapts within the orbit.
 
-It gets the model of whitened.py, as a compiled function that it calls without passing through Python. The clock covers
-tuning and sampling, not compilation.
+It gets the model of whitened.py, as a compiled function that it calls without passing through Python.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from probitbench.fits.estimate import Estimate
 from probitbench.kernels.callback import CALLS, c_function, pack_model
 from probitbench.methods.options import BURN_IN, DRAWS, burn_in_for
-from probitbench.methods.outside.clock import timed
+from probitbench.methods.outside.clock import from_raw_problem
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import typical_point, whiten_by_ep
 from probitbench.methods.record import Family, Method
@@ -32,40 +29,43 @@ _SETTINGS = {
 
 
 def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int | None = None) -> Estimate:
-    require(_WALNUTPIE)
+    program = require(_WALNUTPIE)
     import walnutpie
 
+    function = walnutpie.logp_cfunc_type(c_function().address)
+    stopwatch = from_raw_problem(posterior)
     if burn_in is None:
         burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
     packed = pack_model(**model.terms)
-    function = walnutpie.logp_cfunc_type(c_function().address)
     seed = int(rng.integers(2**31))
-    (chain,), run = timed(
-        walnutpie.walnuts_pyfunc,
-        (function, packed.ctypes.data),
-        inits=typical_point(model, rng),
-        num_chains=1,
-        seed=seed,
-        init_inv_metric=np.ones(posterior.k),
-        step_size_init=_FIRST_STEP * posterior.k**-0.25,
-        min_warmup_iter=burn_in,
-        max_warmup_iter=burn_in,
-        min_sampling_iter=draws,
-        max_sampling_iter=draws,
-        **_SETTINGS,
-    )
-    return replace(
-        run,
+    start = typical_point(model, rng)
+    with stopwatch.waiting():  # the chain has a thread of its own, and this one spins until warm-up is over
+        (chain,) = walnutpie.walnuts_pyfunc(
+            (function, packed.ctypes.data),
+            inits=start,
+            num_chains=1,
+            seed=seed,
+            init_inv_metric=np.ones(posterior.k),
+            step_size_init=_FIRST_STEP * posterior.k**-0.25,
+            min_warmup_iter=burn_in,
+            max_warmup_iter=burn_in,
+            min_sampling_iter=draws,
+            max_sampling_iter=draws,
+            **_SETTINGS,
+        )
+    estimate = Estimate(
         draws=model.to_beta(np.asarray(chain), rng),
+        chains=1,
         passes=float(packed[CALLS]),
-        details={"burn_in": burn_in, "step_size": float(chain.warmup.stepsize), "program": _WALNUTPIE.version()},
+        details={"burn_in": burn_in, "step_size": float(chain.warmup.stepsize), "program": program},
     )
+    return stopwatch.stamped(estimate)
 
 
 METHOD = Method(
     name="walnuts",
-    label="WALNUTS, from walnutpie",
+    label="Tuned WALNUTS, from walnutpie",
     family=Family.OUTSIDE,
     function=walnuts,
     citations=("bourabee2025",),

@@ -1,8 +1,8 @@
 """The model that the outside gradient samplers are given: the best scaled that we can write.
 
 Repeated rows are merged, and the coordinates d make the EP approximation a standard normal. They are then
-rotated until the prior is independent too, so that it costs O(k) and rstanarm can state it. None of this
-is on their clocks.
+rotated until the prior is independent too, so that it costs O(k) and rstanarm can state it. They pay for all of
+this, in time and in passes, as our own samplers pay for their set-up.
 """
 
 import math

@@ -1,34 +1,31 @@
-# Serves the fits of one R sampler, for rscript.py. The arguments are the sampler's package and its file.
+# Serves the fits of one R sampler, for rscript.py. The arguments are the sampler's package and its files.
 #
-# That file defines draw(input), which returns a list with `draws`, a draws x k matrix, and any other numbers.
+# The last file defines draw(input), which returns a list with `draws`, a draws x k matrix, and any other numbers.
 # Each line of standard input names a folder, whose `input` and `output` hold a file of raw doubles for each
 # entry of those two lists.
 
 arguments <- commandArgs(trailingOnly = TRUE)
 package <- arguments[1]
 suppressMessages(library(package, character.only = TRUE))
-source(arguments[2])
+for (file in arguments[-1]) source(file)
 
 read_input <- function(folder) {
     paths <- list.files(folder, full.names = TRUE)
     input <- lapply(paths, function(path) readBin(path, "double", file.size(path) / 8))
     names(input) <- basename(paths)
     for (name in intersect(c("X", "prior_precision_matrix"), names(input))) {
-        input[[name]] <- matrix(input[[name]], ncol = length(input$start), byrow = TRUE)
+        input[[name]] <- matrix(input[[name]], ncol = input$columns, byrow = TRUE)
     }
     input
 }
 
-# A sampler that reports `seconds` has timed itself, and its time stands.
 timed_draw <- function(input) {
     set.seed(input$seed)
     cpu <- proc.time()
     wall <- Sys.time()
     output <- draw(input)
-    if (is.null(output$seconds)) {
-        output$seconds <- as.numeric(Sys.time() - wall, units = "secs")
-        output$cpu_seconds <- sum((proc.time() - cpu)[1:2])
-    }
+    output$seconds <- as.numeric(Sys.time() - wall, units = "secs")
+    output$cpu_seconds <- sum((proc.time() - cpu)[1:2])
     output
 }
 
@@ -38,7 +35,7 @@ while (length(folder <- readLines(requests, 1))) {
     input <- read_input(file.path(folder, "input"))
     if (!warm) {
         # The first call loads code lazily and the second compiles it, so neither is timed.
-        for (call in 1:2) draw(modifyList(input, list(draws = 2, burn_in = 0)))
+        for (call in 1:2) draw(modifyList(input, list(draws = 2, burn_in = 0, rehearsal = TRUE)))
         gc()
         warm <- TRUE
     }

@@ -1,4 +1,4 @@
-"""Runs an R sampler through Rscript. Numbers travel as raw doubles, and R reads its own clock.
+"""Runs an R sampler through Rscript. Numbers travel as raw doubles, off the clock, and R times its own work.
 
 Loading a package takes longer than most fits, so one R process serves all the calls of a program.
 """
@@ -8,55 +8,72 @@ import os
 import subprocess
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probitbench.fits.estimate import Estimate
+from probitbench.methods.outside.clock import Stopwatch
 from probitbench.methods.outside.requirements import r_package, require
 from probitbench.model.arrays import Array
 
 _DONE = "probitbench: "  # rscript.R ends each answer with a line that starts so
-_servers: dict[tuple[int, str], subprocess.Popen[str]] = {}  # by process id, since a fork must not share one
+_LAST_WORDS = 6  # the lines of R's output that explain a failure
+_servers: dict[tuple[int, Path], subprocess.Popen[str]] = {}  # by process id, since a fork must not share one
 _lock = threading.Lock()
 
 
-def call_r(
-    package: str, script: Path, inputs: Mapping[str, ArrayLike], rng: np.random.Generator, draws: int, burn_in: int
-) -> tuple[Array, Estimate, dict[str, float]]:
-    """Run the function `draw` of an R file, as rscript.R describes.
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What the function `draw` of an R file gave."""
 
-    Return its draws, an `Estimate` that holds only the times and details of the run, and all the numbers that it gave.
+    draws: Array
+    numbers: dict[str, float]
+    program: str  # the versions of the package and of R
+
+
+def call_r(
+    package: str,
+    scripts: Sequence[Path],
+    inputs: Mapping[str, ArrayLike],
+    rng: np.random.Generator,
+    stopwatch: Stopwatch,
+) -> Answer:
+    """Run the function `draw` of some R files, as rscript.R describes, and add its time to the stopwatch.
+
+    The inputs must hold the design `X` and the number of `draws`.
     """
-    inputs = {**inputs, "draws": draws, "burn_in": burn_in, "seed": rng.integers(1, 2**31 - 1)}
-    key = (os.getpid(), package)
-    with _lock, tempfile.TemporaryDirectory() as temporary:
+    columns = np.shape(inputs["X"])[1]
+    inputs = {**inputs, "columns": columns, "seed": rng.integers(1, 2**31 - 1)}
+    key = (os.getpid(), scripts[-1])
+    with stopwatch.paused(), _lock, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "input").mkdir()
         (folder / "output").mkdir()
         for name, value in inputs.items():
             np.asarray(value, dtype=float).tofile(folder / "input" / name)
         if key not in _servers or _servers[key].poll() is not None:
-            _servers[key] = _start(package, script)
+            _servers[key] = _start(package, scripts)
         try:
             program = _ask(_servers[key], folder, package)
         except BaseException:
             _stop(_servers.pop(key))
             raise
         outputs = {path.name: np.fromfile(path) for path in (folder / "output").iterdir()}
-    columns = outputs.pop("draws").reshape(-1, draws)
+    draws = outputs.pop("draws").reshape(columns, -1).T
+    if len(draws) != inputs["draws"]:
+        raise RuntimeError(f"{package} returned {len(draws):,} draws, where {inputs['draws']!s} were expected.")
     numbers = {name: value.item() for name, value in outputs.items()}
-    details = {"burn_in": burn_in, "program": program}
-    run = Estimate(chains=1, seconds=numbers["seconds"], cpu_seconds=numbers["cpu_seconds"], details=details)
-    return columns.T, run, numbers
+    stopwatch.add(numbers["seconds"], numbers["cpu_seconds"])
+    return Answer(draws, numbers, program)
 
 
-def _start(package: str, script: Path) -> subprocess.Popen[str]:
+def _start(package: str, scripts: Sequence[Path]) -> subprocess.Popen[str]:
     require(r_package(package))
     server = subprocess.Popen(
-        ["Rscript", str(Path(__file__).with_suffix(".R")), package, str(script)],
+        ["Rscript", str(Path(__file__).with_suffix(".R")), package, *map(str, scripts)],
         env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -75,7 +92,7 @@ def _ask(server: subprocess.Popen[str], folder: Path, package: str) -> str:
         if line.startswith(_DONE):
             return line.removeprefix(_DONE).strip()
         said.append(line.strip())
-    raise RuntimeError(f"{package} stopped: {' '.join(said[-4:])}")
+    raise RuntimeError(f"{package} stopped: {' '.join(said[-_LAST_WORDS:])}")
 
 
 def _stop(server: subprocess.Popen[str]) -> None:

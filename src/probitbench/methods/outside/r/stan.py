@@ -1,10 +1,9 @@
 """Stan's NUTS, through the precompiled binary regression of R's rstanarm (Goodrich and others 2022).
 
-It gets the model of whitened.py, with one coefficient for each coordinate and no intercept. The time is
-Stan's own for warm-up and sampling, so it leaves out all that R does before and after.
+It gets the model of whitened.py, with one coefficient for each coordinate and no intercept.
 """
 
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,10 @@ from numpy.typing import ArrayLike
 from probitbench.errors import NotApplicableError
 from probitbench.fits.estimate import Estimate
 from probitbench.methods.options import BURN_IN, DRAWS
+from probitbench.methods.outside.clock import from_raw_problem
+from probitbench.methods.outside.r.rstanarm import run_rstanarm
 from probitbench.methods.outside.requirements import r_package
-from probitbench.methods.outside.rscript import call_r
-from probitbench.methods.outside.whitened import divergence_warnings, nuts_acceptance, whiten_by_ep
+from probitbench.methods.outside.whitened import nuts_acceptance, whiten_by_ep
 from probitbench.methods.record import Family, Method
 from probitbench.model.posterior import Posterior
 
@@ -23,6 +23,7 @@ _DEEPEST = -30.0  # Stan's Phi is zero below -37.5, which would cut off part of 
 
 
 def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 200) -> Estimate:
+    stopwatch = from_raw_problem(posterior)
     model = whiten_by_ep(posterior)
     if model.offset.min() < _DEEPEST:
         raise NotApplicableError(
@@ -36,19 +37,19 @@ def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
         "counts": np.append(posterior.counts, 1),
         "start": np.zeros(posterior.k),
         "target_acceptance": nuts_acceptance(model, rng),
+        "draws": draws,
     }
     if posterior.problem.law.proper:
         inputs["prior_mean"] = -model.prior_slope / model.prior_precision
         inputs["prior_sd"] = model.prior_precision**-0.5
-    d, run, numbers = call_r("rstanarm", Path(__file__).with_suffix(".R"), inputs, rng, draws, burn_in)
-    passes = numbers["gradients"] * (1 + burn_in / draws)  # rstanarm keeps no record of warm-up
-    warnings = divergence_warnings(int(numbers["divergent"]))
-    return replace(run, draws=model.to_beta(d, rng), passes=passes, warnings=warnings)
+    script = Path(__file__).with_suffix(".R")
+    to_beta = partial(model.to_beta, rng=rng)
+    return run_rstanarm(script, inputs, rng, stopwatch, to_beta=to_beta, chains=1, burn_in=burn_in)
 
 
 METHOD = Method(
     name="stan",
-    label="NUTS, from Stan through rstanarm",
+    label="Tuned NUTS, from Stan through rstanarm",
     family=Family.OUTSIDE,
     function=stan,
     citations=("rstanarm", "hoffman2014"),

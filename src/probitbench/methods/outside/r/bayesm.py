@@ -6,7 +6,7 @@ It always starts at the prior mean, hence a longer burn-in than the other chains
 from functools import partial
 
 from probitbench.methods.options import BURN_IN, DRAWS
-from probitbench.methods.outside.albert_chib import run_albert_chib
+from probitbench.methods.outside.r.albert_chib import run_albert_chib
 from probitbench.methods.outside.requirements import r_package
 from probitbench.methods.record import Family, Method
 

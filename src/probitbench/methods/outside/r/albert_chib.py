@@ -5,14 +5,15 @@ The chain is the same in any coordinates. An offset, which a prior mean also mak
 column, whose coefficient the prior holds fixed.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from probitbench.fits.estimate import Estimate
-from probitbench.methods.outside.rscript import call_r
+from probitbench.methods.outside.clock import from_raw_problem
+from probitbench.methods.outside.r.rscript import call_r
 from probitbench.model.posterior import Posterior
 
 _FIXED_PRECISION = 1e14  # no row's offset then moves by more than about 1e-7
@@ -21,6 +22,7 @@ _FIXED_PRECISION = 1e14  # no row's offset then moves by more than about 1e-7
 def run_albert_chib(
     package: str, posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int
 ) -> Estimate:
+    stopwatch = from_raw_problem(posterior)
     X = posterior.unmerged(posterior.rows)
     prior_mean = np.zeros(posterior.k)
     precision = posterior.coordinates.precision
@@ -30,8 +32,16 @@ def run_albert_chib(
         prior_mean = np.r_[prior_mean, size]
         precision = block_diag(precision, _FIXED_PRECISION)
         start = np.r_[start, size]
-    inputs = {"X": X, "prior_mean": prior_mean, "prior_precision_matrix": (precision + precision.T) / 2, "start": start}
-    gamma, run, _ = call_r(package, Path(__file__).with_name(f"{package.lower()}.R"), inputs, rng, draws, burn_in)
+    inputs: dict[str, ArrayLike] = {
+        "X": X,
+        "prior_mean": prior_mean,
+        "prior_precision_matrix": (precision + precision.T) / 2,
+        "start": start,
+        "draws": draws,
+        "burn_in": burn_in,
+    }
+    answer = call_r(package, [Path(__file__).with_name(f"{package.lower()}.R")], inputs, rng, stopwatch)
     beta = np.empty((draws, posterior.problem.p))
-    posterior.coordinates.write_draws(np.ascontiguousarray(gamma[:, : posterior.k]), rng, beta)
-    return replace(run, draws=beta, passes=burn_in + draws)
+    posterior.coordinates.write_draws(np.ascontiguousarray(answer.draws[:, : posterior.k]), rng, beta)
+    details = {"burn_in": burn_in, "program": answer.program}
+    return stopwatch.stamped(Estimate(draws=beta, chains=1, passes=burn_in + draws, details=details))

@@ -1,0 +1,1 @@
+"""Samplers from R packages. Each has a Python file, and an R file of the same name."""
