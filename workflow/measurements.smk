@@ -7,6 +7,7 @@ rule run_method:
         "work/runs/{scenario}/{method}.json",
     log:
         "work/logs/runs/{scenario}/{method}.log",
+    priority: BEFORE_CLOCKS
     conda:
         ENVIRONMENT
     resources:
@@ -18,7 +19,7 @@ rule run_method:
 
 
 rule clock:
-    """Time a scenario's curves in rounds. It takes every core, so that nothing else runs beside it."""
+    """Time a scenario's curves in rounds. It waits until it has its machine to itself."""
     input:
         data="work/datasets/{scenario}.npz",
         curves=RUN.inputs("work/runs/{scenario}/{method}.json", of="work/clocks/{scenario}.json"),
@@ -28,13 +29,12 @@ rule clock:
         "work/logs/clocks/{scenario}.log",
     conda:
         ENVIRONMENT
-    threads: RUN.clock_cores
     resources:
         runtime=RUN.minutes("work/clocks/{scenario}.json"),
     params:
         job=RUN.job,
     shell:
-        RUN_JOB
+        RUN_JOB_ALONE
 
 
 rule study:
@@ -46,6 +46,7 @@ rule study:
         "work/studies/{study}/{unit}.json",
     log:
         "work/logs/studies/{study}/{unit}.log",
+    priority: BEFORE_CLOCKS
     conda:
         ENVIRONMENT
     resources:

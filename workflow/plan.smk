@@ -14,10 +14,14 @@ gc.enable()
 ENVIRONMENT = None if RUN.snakemake.deploys_conda else "../environment.yml"
 # A job's description goes through a pipe, since it may be longer than an argument can be.
 RUN_JOB = 'printf %s {params.job:q} | "$PYTHON" -P -m probitbench.benchmark.running > {log:q} 2>&1'
+RUN_JOB_ALONE = RUN_JOB.replace(" > ", " --alone > ")
+# A clock leaves the other cores idle while it waits for its turn, so the jobs that can share a machine go first.
+BEFORE_CLOCKS = 1
 
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 
-shell.prefix(f"set -euo pipefail; PYTHON={PYTHON}; ")
+# With the trap, the shell waits for a job to tidy up after SIGTERM, as it does after Ctrl-C.
+shell.prefix(f"set -euo pipefail; trap : TERM; PYTHON={PYTHON}; ")
 
 
 wildcard_constraints:

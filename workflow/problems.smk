@@ -6,6 +6,7 @@ rule dataset:
         "work/datasets/{scenario}.npz",
     log:
         "work/logs/datasets/{scenario}.log",
+    priority: BEFORE_CLOCKS
     conda:
         ENVIRONMENT
     params:
@@ -22,6 +23,7 @@ rule reference:
         "work/references/{scenario}.json",
     log:
         "work/logs/references/{scenario}.log",
+    priority: BEFORE_CLOCKS
     conda:
         ENVIRONMENT
     resources:
@@ -41,6 +43,7 @@ rule divergence:
         "work/divergences/{scenario}.json",
     log:
         "work/logs/divergences/{scenario}.log",
+    priority: BEFORE_CLOCKS
     conda:
         ENVIRONMENT
     params:

@@ -66,15 +66,26 @@ def test_output_errors_and_the_status_reach_the_command(folder, launched):
     if launched:
         launcher.start()
     process, pid = command("finish")
-    assert (
-        process.communicate(timeout=DEADLINE)[0] == "said"
-        and process.returncode == 0
-        and (folder / "finish.json").exists()
-    )
+    began, said = process.communicate(timeout=DEADLINE)[0].split("\n")
+    assert began.startswith("This job began on ") and said == "said"
+    assert process.returncode == 0 and (folder / "finish.json").exists()
     assert (pid != process.pid) == launched
     process, _ = command("raise")
     assert "RuntimeError: the cause" in process.communicate(timeout=DEADLINE)[0] and process.returncode == 1
     assert not (folder / "raise.json").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("launched", [True, False])
+def test_a_job_of_a_stopped_run_tidies_up_and_stores_nothing(folder, launched):
+    if launched:
+        launcher.start()
+    process, _ = command("wait")
+    with (folder / ".snakemake/running").open("a") as lock:
+        ownership.dismiss_jobs(lock)
+    assert "Traceback" not in process.communicate(timeout=DEADLINE)[0]
+    assert process.returncode == 128 + signal.SIGINT
+    assert (folder / "tidied").exists() and not (folder / "wait.json").exists()
 
 
 def test_a_job_and_its_command_end_together_and_the_launcher_with_the_run(folder):

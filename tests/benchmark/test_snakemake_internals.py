@@ -22,7 +22,9 @@ def nothing(wildcards):
 onstart:
     SNAKEMAKE.lift_rate_limit()
     seen = {name: value for name, value in vars(SNAKEMAKE).items() if name[0] != "_"}
-    seen |= {"local": SNAKEMAKE.runs_locally, "jobs": SNAKEMAKE.job_count, "handlers": len(terminal_handlers())}
+    seen |= {"local": SNAKEMAKE.runs_locally, "handlers": len(terminal_handlers())}
+    seen |= {"runs": SNAKEMAKE.runs_jobs, "dry": SNAKEMAKE.is_dry_run}
+    seen["jobs"] = sorted((job.rule, job.wildcards.get("name"), job.outputs) for job in SNAKEMAKE.due_jobs())
     print(json.dumps(seen, default=str))
 
 rule all:
@@ -38,12 +40,14 @@ rule one:
 def test_each_private_part_works_in_the_installed_snakemake(tmp_path):
     for name, text in {"Snakefile": SNAKEFILE, "stale": "old", "current": "old", "mine.yaml": "a: 1"}.items():
         (tmp_path / name).write_text(text)
-    flags = ["--cores", 1, "--max-jobs-per-timespan", "1/1h", "--configfile", "mine.yaml", "--config", "seed=3"]
+    flags = ["--cores", 3, "--max-jobs-per-timespan", "1/1h", "--configfile", "mine.yaml", "--config", "seed=3"]
     seen = json.loads(run(BIN / "snakemake", *flags, cwd=tmp_path).stdout)  # it would stall with its limiter on
     assert [(tmp_path / name).read_text().strip() for name in ("stale", "current")] == ["new", "old"]
     assert [name.rpartition("/")[2] for name in seen.pop("config_files")] == ["mine.yaml"]
-    settings = {"config_overrides": {"seed": 3}, "cores": 1, "verbose": False, "quiet": False, "deploys_conda": False}
-    assert seen == settings | {"is_main_process": True, "local": True, "jobs": 3, "handlers": 1}
+    assert seen.pop("jobs") == [["all", None, []], ["one", "absent", ["absent"]], ["one", "stale", ["stale"]]]
+    settings = {"config_overrides": {"seed": 3}, "jobs_at_once": 3, "verbose": False, "quiet": False}
+    state = {"is_main_process": True, "local": True, "runs": True, "dry": False, "handlers": 1}
+    assert seen == settings | state | {"deploys_conda": False}
 
 
 @pytest.mark.parametrize(

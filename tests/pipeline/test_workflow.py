@@ -158,7 +158,10 @@ def test_no_record_is_stale_or_lost(small_run, tmp_path):
 
 
 @pytest.mark.slow
-def test_ctrl_c_ends_with_one_line_and_keeps_the_results(tmp_path):
+@pytest.mark.parametrize(
+    ("send", "number"), [(os.killpg, signal.SIGINT), (os.killpg, signal.SIGTERM), (os.kill, signal.SIGTERM)]
+)
+def test_ctrl_c_or_sigterm_ends_with_one_line_and_keeps_the_results(tmp_path, send, number):
     folder = project(tmp_path / "run")
     (folder / "results").mkdir()
     (folder / "results/report.html").write_text("the old one")
@@ -167,7 +170,7 @@ def test_ctrl_c_ends_with_one_line_and_keeps_the_results(tmp_path):
     restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a test that runs in the background ignores it
     pipeline = subprocess.Popen(SNAKEMAKE, cwd=folder, start_new_session=True, preexec_fn=restore, **streams)
     pid = waiting_fit(folder, pipeline)
-    os.killpg(pipeline.pid, signal.SIGINT)
+    send(pipeline.pid, number)
     said = pipeline.communicate(timeout=DEADLINE)[1]
     assert pipeline.returncode and said.splitlines()[-1].strip().startswith("Stopped.") and "Traceback" not in said
     assert "rror" not in said and not alive(pid) and (folder / "results/report.html").read_text() == "the old one"
@@ -179,7 +182,36 @@ def test_the_workflow_passes_snakemakes_lint_and_gives_a_cluster_the_time_that_t
     assert "good condition" in run(*SNAKEMAKE, "--lint", cwd=folder).stderr
     said = run(*SNAKEMAKE, "--dry-run", "--cores", 2, cwd=folder).stdout
     jobs = {job.partition(":")[0]: job for job in said.split("rule ")}
-    assert int(re.search(r"runtime=(\d+)", jobs["run_method"])[1]) > 20 * 3000 / 60 and "threads: 2" in jobs["clock"]
+    assert int(re.search(r"runtime=(\d+)", jobs["run_method"])[1]) > 20 * 3000 / 60
+    assert "threads" not in jobs["clock"]  # a cluster would be asked for this machine's cores
+    assert said.startswith("Results of this config: 1 to measure.") and re.search(r"Job stats:(?s:.*)clock +1", said)
+    assert run(*SNAKEMAKE, "--dag", cwd=folder).stdout.lstrip().startswith("digraph")
+
+
+# Each call notes the job that it belongs to, which is the parent of the process that fits.
+WITNESS = """
+import os
+
+def sample(problem, rng, draws):
+    with open("calls", "a") as calls:
+        calls.write(f"{os.getppid()}\\n")
+    return rng.normal(size=(draws, problem.p))
+"""
+
+
+@pytest.mark.slow
+def test_no_two_clocks_overlap_however_snakemake_is_called(tmp_path):
+    config = "target: 10\nreplicates: 2\nrow_seconds: 0.01\nholdouts: 0\n"
+    config += "methods: [{name: witness, function: 'witness.py:sample'}]\n"
+    config += "scenarios: [{name: a, problem: spector}, {name: b, problem: vaso}]\n"
+    folder = project(tmp_path / "run", config)
+    (folder / "witness.py").write_text(WITNESS)
+    run(*SNAKEMAKE, "work/runs/a/witness.json", "work/runs/b/witness.json", cwd=folder)
+    (folder / "calls").unlink()
+    flags = ["-j", 2, "--set-threads", "clock=1", "--no-hooks"]
+    run(*SNAKEMAKE, "work/clocks/a.json", "work/clocks/b.json", *flags, cwd=folder)
+    jobs = (folder / "calls").read_text().split()
+    assert len(set(jobs)) == 2 and jobs == sorted(jobs, key=jobs.index)
 
 
 @pytest.mark.slow
@@ -229,6 +261,10 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
     done = run(*SNAKEMAKE, cwd=folder, status=2)
     assert "line 8, scenarios[0].formula: There is no column 'xx'. Did you mean 'x'?" in done.stderr
     assert "Traceback" not in done.stderr and not (folder / "work").exists()
+    (folder / "work").touch()
+    said = run(*SNAKEMAKE, cwd=folder, status=1).stderr
+    assert f"needs a folder at {folder / 'work'}" in said.splitlines()[-1] and "Traceback" not in said
+    (folder / "work").unlink()
     assert (
         "2 config files" in run(*SNAKEMAKE, "--configfile", "config.yaml", "config.yaml", cwd=folder, status=2).stderr
     )

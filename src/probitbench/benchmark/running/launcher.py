@@ -11,15 +11,18 @@ import shutil
 import signal
 import socket
 import sys
+import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
 
 from probitbench.benchmark.measuring.threads import ONE_THREAD
 from probitbench.benchmark.running import ownership
+from probitbench.benchmark.running.turns import turn
 from probitbench.errors import InputError
 
 _VARIABLE = "PROBITBENCH_LAUNCHER"  # the path of its socket
+STOPPED_STATUS = 128 + signal.SIGINT  # the exit status of a program that Ctrl-C has ended
 _STREAMS = [0, 1, 2]
 _SECONDS_BETWEEN_LOOKS = 0.5
 _IMPORTS = (
@@ -50,20 +53,33 @@ def start() -> None:
         os.environ[_VARIABLE] = listener.getsockname()
 
 
-def run_job() -> int:
-    """Run the job on standard input, and return its exit status."""
+def run_job(alone: bool) -> int:
+    """Run the job on standard input once it is its turn, and return its exit status."""
+    try:
+        with turn(alone):
+            if ownership.is_orphaned():
+                return STOPPED_STATUS
+            print(f"This job began on {socket.gethostname()} at {time.strftime('%F %T')}.", flush=True)
+            return _run_anywhere()
+    except KeyboardInterrupt:  # the run says so itself, in one line
+        return STOPPED_STATUS
+
+
+def _run_anywhere() -> int:
+    """Run the job in a fork of the launcher, or else in this process, and return its exit status."""
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             if not _hand_over(connection):
                 _prepare_for_imports()
                 return _run_here(None)
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # only now, so that no sampler inherits it
             status = connection.recv(1)
-        except KeyboardInterrupt:  # the run says so itself, in one line
+        except KeyboardInterrupt:
             with suppress(OSError, KeyboardInterrupt):  # hang up, and wait until the job has tidied up
                 connection.shutdown(socket.SHUT_WR)
                 while connection.recv(1):
                     pass
-            return 128 + signal.SIGINT
+            raise
     if not status:
         print("The job's process was killed. The machine may have run out of memory.", file=sys.stderr)
     return status[0] if status else 1
@@ -89,11 +105,9 @@ def _run_here(command: socket.socket | None) -> int:
     from probitbench.benchmark.jobs.spec import decode
 
     def leave_if_unwanted(*_: object) -> None:
-        if command is not None and _has_hung_up(command):
+        if ownership.is_orphaned() or (command is not None and _has_hung_up(command)):
             signal.setitimer(signal.ITIMER_REAL, 0)
-            raise KeyboardInterrupt  # so that it tidies up, as it would in the command's own process
-        if ownership.is_orphaned():
-            os._exit(1)
+            raise KeyboardInterrupt  # so that it tidies up, as it does on Ctrl-C
 
     signal.signal(signal.SIGALRM, leave_if_unwanted)  # a timer, not a thread, since jobs fork
     signal.setitimer(signal.ITIMER_REAL, _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LOOKS)
@@ -143,6 +157,8 @@ def _work_for(command: socket.socket) -> None:
     command.sendall(b"!")
     try:
         status = _run_here(command)
+    except KeyboardInterrupt:
+        status = STOPPED_STATUS
     except Exception:
         traceback.print_exc()
         status = 1

@@ -15,6 +15,7 @@ from typing import IO
 from probitbench.errors import InputError
 
 _LOCK = Path(".snakemake/running")
+_WRITTEN = (".snakemake", "work", "results", "figures")
 _VARIABLE = "PROBITBENCH_RUN"
 
 
@@ -34,6 +35,21 @@ def take_folder() -> IO[str]:
     lock.write(os.environ[_VARIABLE])
     lock.flush()
     return lock
+
+
+def dismiss_jobs(lock: IO[str]) -> None:
+    """Make the jobs of this run leave without writing, as they do when it has died."""
+    lock.truncate(0)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder in which a run could not write. It need not exist yet."""
+    for place in (folder, *(folder / name for name in _WRITTEN)):
+        nearest = next(each for each in (place.absolute(), *place.absolute().parents) if os.path.lexists(each))
+        if not nearest.is_dir():
+            raise InputError(f"A run needs a folder at {nearest}, and a file is in the way. Move that file.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"You cannot write in {nearest}. Make it writable, or run in another folder.")
 
 
 def check_system() -> None:

@@ -7,7 +7,17 @@ version.
 
 import logging
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class GraphJob(NamedTuple):
+    """This is a job in Snakemake's graph."""
+
+    number: int
+    rule: str
+    wildcards: dict[str, str]
+    outputs: list[str]
+    logs: list[str]
 
 
 class SnakemakeInternals:
@@ -18,7 +28,7 @@ class SnakemakeInternals:
         self.is_main_process: bool = workflow.is_main_process  # it is not the copy of Snakemake on a cluster's node
         self.config_files: list[str] = list(workflow.config_settings.configfiles)
         self.config_overrides: dict[str, Any] = workflow.config_settings.config
-        self.cores: int = workflow.resource_settings.cores or 1
+        self.jobs_at_once: int = workflow.resource_settings.nodes or workflow.resource_settings.cores or 1
         self.verbose: bool = workflow.output_settings.verbose
         self.quiet = bool(workflow.output_settings.quiet)
         # The next major version renames this setting, so it is found by its ending or else taken to be empty.
@@ -26,14 +36,28 @@ class SnakemakeInternals:
         methods = next((value for name, value in settings.items() if name.endswith(("_method", "_methods"))), ())
         self.deploys_conda = any("conda" in str(each).lower() for each in methods)
 
-    @property
-    def runs_locally(self) -> bool:
-        """Return whether the jobs run on this machine. Snakemake knows that only once it has read the Snakefile."""
-        return not self._workflow.non_local_exec
+    # Snakemake chooses its executor only after it has read the Snakefile, so ask the next three no earlier than that.
 
     @property
-    def job_count(self) -> int:
-        return len(self._workflow.dag)
+    def runs_jobs(self) -> bool:
+        """Return whether this is a run or a dry run, and not a request such as --dag or --summary."""
+        return self._workflow.executor_plugin is not None
+
+    @property
+    def is_dry_run(self) -> bool:
+        return bool(self._workflow.dryrun)
+
+    @property
+    def runs_locally(self) -> bool:
+        return not self._workflow.non_local_exec
+
+    def due_jobs(self) -> list[GraphJob]:
+        """Return the jobs that this run will make."""
+        graph = self._workflow.dag
+        return [
+            GraphJob(graph.jobid(job), job.rule.name, job.wildcards_dict, [*map(str, job.output)], [*map(str, job.log)])
+            for job in graph.needrun_jobs()
+        ]
 
     def mark_stale(self, outputs: Iterable[str]) -> None:
         """Make Snakemake run the jobs with these outputs. This works only while it builds its graph of jobs."""
