@@ -41,7 +41,7 @@ class Estimate:
     sobol: bool = False  # the weighted draws follow one scrambled Sobol sequence, in its order
     log_evidence: float | None = None  # the log of the marginal likelihood
     log_evidence_se: float | None = None
-    passes: float | None = None  # the passes over the data, set-up included, which is a cost that needs no clock
+    passes: float | None = None  # the passes over the data, set-up included, by the rule of docs/passes.md
     picked: str | None = None  # the method that `auto` ran
     warnings: tuple[str, ...] = ()  # each a reason not to trust the estimate
     notes: tuple[str, ...] = ()  # worth reading, but no reason to distrust it
@@ -50,6 +50,9 @@ class Estimate:
     cpu_seconds: float | None = None
     # Chains that are too short for R-hat to be told from noise can offer a longer run, for `fit` to judge instead.
     longer_run: Callable[[], "Estimate"] | None = None
+    # A looser count of passes, from the four samplers that make references. It sets the length of those runs and is
+    # never reported. Any change to it changes the references, and needs a new `ALGORITHM` in reference/store.py.
+    rough_passes: float | None = None
 
 
 def by_chain(draws: Array, chains: int) -> Array:

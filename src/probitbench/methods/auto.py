@@ -242,10 +242,7 @@ def _collapsed_pilots(request: _Request) -> Iterator[_Candidate]:
     def run(costs: ChainCost, draws: int) -> Estimate:
         good = run_until_good(chains.advance, costs, functions, draws)
         estimate = lane_estimate(good.states, posterior.coordinates, draws, request.rng, request.threads)
-        details = {"thin": good.thin}
-        return replace(
-            estimate, picked="collapsed-gibbs", passes=chains.sweeps, warnings=good.warnings, details=details
-        )
+        return replace(estimate, picked="collapsed-gibbs", warnings=good.warnings, details={"thin": good.thin})
 
     for thin in _COLLAPSED_PILOT_THINNINGS:
         states = chains.advance(_COLLAPSED_PILOT_LENGTH, thin)

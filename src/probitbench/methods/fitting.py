@@ -16,6 +16,7 @@ from probitbench.fits.result import Result
 from probitbench.fits.summary import diagnose, summarise
 from probitbench.methods import registry
 from probitbench.methods.options import check_storage
+from probitbench.methods.record import Family
 from probitbench.model.labels import column_conflicts, row_conflicts, warn
 from probitbench.model.posterior import prepare
 from probitbench.model.prior import Gaussian
@@ -139,7 +140,10 @@ def runner(method: str, options: Mapping[str, Any]) -> Runner:
         if record.ignores_prior:
             problem = replace(problem, prior=None)
         posterior = prepare(problem, allow_separated=record.serves_separated)
-        return record.function(posterior, rng, **checked)
+        estimate = record.function(posterior, rng, **checked)
+        if record.family is Family.OUTSIDE:  # only it knows what its program did, and whether that used our set-up
+            return estimate
+        return replace(estimate, passes=posterior.passes.total)
 
     return run
 

@@ -13,8 +13,9 @@ from probitbench.errors import NotApplicableError
 from probitbench.model.arrays import Array, qr_triangle, quadratic_forms, row_blocks
 from probitbench.model.covariance import Covariance
 from probitbench.model.null_space import NullSpace
+from probitbench.model.passes import PassCount
 from probitbench.model.problem import Problem
-from probitbench.model.roots import Root
+from probitbench.model.roots import Root, TriangularRoot
 from probitbench.model.weak import WEAK_ADVICE
 
 _RANK_TOLERANCE = 1e-11  # a share of the largest singular value, well above the rounding of exact collinearity
@@ -87,14 +88,20 @@ class _LiftedCovariance(Covariance):
         return variances
 
 
-def whiten(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coordinates]:
+def whiten(problem: Problem, signed: Array, counts: Array, passes: PassCount) -> tuple[Array, Coordinates]:
     """Return the signed rows in gamma's coordinates, and those coordinates. `signed` is overwritten.
 
     It uses QR decompositions throughout, since forming X'X would square the condition number.
     """
+    passes.add_matrices(2)  # the decomposition, and the rows' change of coordinates
     if problem.prior is None:
         return _whiten_by_design(problem, signed, counts)
-    return _whiten_with_prior(problem.prior_mean, problem.prior.factor(problem.p), signed, counts)
+    root = problem.prior.factor(problem.p)
+    if isinstance(root, TriangularRoot):  # the rows are first multiplied by it
+        passes.add_matrices(columns=problem.p)
+    if problem.p > len(signed):  # another decomposition finds the row space
+        passes.add_matrices()
+    return _whiten_with_prior(problem.prior_mean, root, signed, counts)
 
 
 def _whiten_by_design(problem: Problem, signed: Array, counts: Array) -> tuple[Array, Coordinates]:

@@ -8,6 +8,7 @@ import numpy as np
 from probitbench.kernels.special import log_phi
 from probitbench.model.arrays import Array, inverse_root, row_blocks, solve_definite, weighted_gram
 from probitbench.model.derivatives import derivatives
+from probitbench.model.passes import PassCount
 
 _MANY_ROWS = 50_000  # from here a pass costs more than the overhead of solving a thinned copy first
 _THINNING = 16
@@ -24,7 +25,7 @@ class Mode:
     hazard: Array  # phi / Phi of each row
     prior_gradient: Array  # the gradient of the prior's negative log density
     converged: bool
-    passes: float  # the passes over the data that it took to find the mode
+    rough_passes: float  # see `Estimate.rough_passes`
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Return a draw from Laplace's approximation. A chain that starts there needs little burn-in."""
@@ -36,16 +37,17 @@ class Mode:
         return float(np.log(np.diag(self.root)).sum())
 
 
-def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -> Mode:
+def find_mode(rows: Array, offset: Array, counts: Array, passes: PassCount, *, prior_root: Array) -> Mode:
     """Return the posterior mode. Raise LinAlgError if the Hessian is singular, as it becomes on separated data."""
     blocks = row_blocks(len(rows), len(prior_root), values=max(2**15, prior_root.size))
     hazard = np.empty(len(rows))
     prior_precision = prior_root.T @ prior_root
-    passes = 0.0
+    rough_passes = 0.0
 
     def log_density(point: Array) -> float:
-        nonlocal passes
-        passes += 1
+        nonlocal rough_passes
+        rough_passes += 1
+        passes.add_points(1, len(rows))
         terms = (counts[block] @ log_phi(offset[block] + rows[block] @ point) for block in blocks)
         return float(sum(terms) - np.sum((prior_root @ point) ** 2) / 2)
 
@@ -53,9 +55,9 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
     value = log_density(point)
     if len(rows) > _MANY_ROWS:  # the mode of a thinned copy saves most of the full steps
         with suppress(np.linalg.LinAlgError):
-            thinned = (np.ascontiguousarray(each[::_THINNING]) for each in (rows, offset, counts))
-            guess = find_mode(*thinned, prior_root=prior_root / _THINNING**0.5)
-            passes += guess.passes / _THINNING
+            few_rows, few_offsets, few_counts = (each[::_THINNING].copy() for each in (rows, offset, counts))
+            guess = find_mode(few_rows, few_offsets, few_counts, passes, prior_root=prior_root / _THINNING**0.5)
+            rough_passes += guess.rough_passes / _THINNING
             if (guess_value := log_density(guess.point)) > value:
                 point = guess.point
                 value = guess_value
@@ -67,7 +69,8 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
             hazard[block], curvature, _ = derivatives(offset[block] + rows[block] @ point)
             gradient += (counts[block] * hazard[block]) @ rows[block]
             hessian += weighted_gram(rows[block], counts[block] * curvature)
-        passes += 1
+        passes.add_matrices(1, len(rows))  # the gradient shares its pass with the density at this point
+        rough_passes += 1
         step = solve_definite(hessian, gradient)
         decrement = gradient @ step  # the squared distance to the mode, in posterior sds
         if decrement < 1e-12 or not remaining:
@@ -78,4 +81,4 @@ def find_mode(rows: Array, offset: Array, counts: Array, *, prior_root: Array) -
             length /= 2
         point = point + length * step
         value = trial
-    return Mode(point, value, inverse_root(hessian), hazard, prior_gradient, bool(decrement < 1e-8), passes)
+    return Mode(point, value, inverse_root(hessian), hazard, prior_gradient, bool(decrement < 1e-8), rough_passes)

@@ -9,12 +9,12 @@ import numpy as np
 
 from probitbench.errors import NotApplicableError
 from probitbench.kernels.likelihood import log_likelihood
-from probitbench.kernels.repeats import merge_repeats
 from probitbench.model.arrays import Array, row_blocks
 from probitbench.model.coordinates import Coordinates, whiten
 from probitbench.model.derivatives import hazard
 from probitbench.model.mode import Mode, find_mode
-from probitbench.model.problem import Problem, SignedRows
+from probitbench.model.passes import PassCount
+from probitbench.model.problem import Problem
 from probitbench.model.separation import proves_overlap, refuse_separated
 
 
@@ -30,6 +30,7 @@ class Posterior:
     offset: Array
     counts: Array  # in rising order
     coordinates: Coordinates
+    passes: PassCount  # all work on these rows adds to it, from `prepare` on
 
     @property
     def k(self) -> int:
@@ -39,7 +40,7 @@ class Posterior:
     @cached_property
     def mode(self) -> Mode:
         with refusing_flatness():
-            return find_mode(self.rows, self.offset, self.counts, prior_root=self.coordinates.prior_root)
+            return find_mode(self.rows, self.offset, self.counts, self.passes, prior_root=self.coordinates.prior_root)
 
     @cached_property
     def _at_mode(self) -> Array:
@@ -48,6 +49,7 @@ class Posterior:
 
     def log_density(self, gamma: Array) -> Array:
         """Return log(likelihood x prior) at each row of `gamma`. That product integrates to the marginal likelihood."""
+        self.passes.add_points(len(gamma))
         return log_likelihood(self.rows, self._at_mode, self.counts, gamma - self.mode.point) + self.log_prior(gamma)
 
     def log_prior(self, gamma: Array) -> Array | float:
@@ -59,6 +61,7 @@ class Posterior:
 
     def gradient(self, gamma: Array) -> Array:
         """Return the gradient of `log_density` at each row of `gamma`."""
+        self.passes.add_points(len(gamma))
         prior_root = self.coordinates.prior_root
         gradient = -(gamma @ prior_root.T) @ prior_root
         for block in row_blocks(len(self.rows), len(gamma)):
@@ -90,26 +93,14 @@ def prepare(problem: Problem, *, allow_separated: bool = False) -> Posterior:
 
     Under an improper prior, it refuses a rank-deficient design, and also separated data unless they are allowed.
     """
-    signed, offset, counts = _merged(problem.signed_rows())
+    signed, offset, counts = problem.distinct_rows()
     offset += signed @ problem.prior_mean
-    rows, coordinates = whiten(problem, signed, counts)
-    posterior = Posterior(problem, rows, offset, counts, coordinates)
+    passes = PassCount(rows=len(signed), columns=min(signed.shape))
+    rows, coordinates = whiten(problem, signed, counts, passes)
+    posterior = Posterior(problem, rows, offset, counts, coordinates, passes)
     if not (problem.law.proper or allow_separated):
         with suppress(NotApplicableError):
-            if proves_overlap(rows, counts, posterior.mode):
+            if proves_overlap(rows, counts, posterior.mode, passes):
                 return posterior
-        refuse_separated(problem)
+        refuse_separated(problem, passes)
     return posterior
-
-
-def _merged(signed: SignedRows) -> SignedRows:
-    """Return each distinct row once, in rising order of count, which lets the kernels share logarithms."""
-    rows, offset, counts = signed
-    rows += 0.0  # turns -0.0 into 0.0, so that equal rows have equal bits
-    offset += 0.0
-    merge_repeats(rows, offset, counts)
-    if np.all(counts == 1):
-        return signed
-    distinct = np.flatnonzero(counts)
-    distinct = distinct[np.argsort(counts[distinct], kind="stable")]
-    return SignedRows(rows[distinct], offset[distinct], counts[distinct])

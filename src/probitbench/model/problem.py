@@ -1,16 +1,21 @@
 """A validated probit problem: design, response, trials, offset and prior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from probitbench import limits
 from probitbench.errors import InputError, NotApplicableError
 from probitbench.model.arrays import Array, finite_array
+from probitbench.model.passes import CallCount
 from probitbench.model.prior import Flat, Gaussian, Prior
 from probitbench.model.weak import weak_prior
+
+if TYPE_CHECKING:
+    from probitbench.model.density import RawDensity
 
 PriorLike = Prior | str | None  # what a user may pass: also "weak", and "flat" or None
 
@@ -47,6 +52,15 @@ class Problem:
     names: tuple[str, ...]
     trials: Array | None = None
     offset: Array | None = None
+    _: KW_ONLY
+    _calls: InitVar[CallCount | None] = None  # `replace` passes it on, which ties a derived problem to its origin
+
+    def __post_init__(self, _calls: CallCount | None) -> None:
+        vars(self)["_calls"] = CallCount(origin=_calls)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the kernel's copy of the data out of a pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_density"}
 
     @property
     def n(self) -> int:
@@ -106,6 +120,74 @@ class Problem:
         row, failed = np.nonzero(counts)
         signs = 1.0 - 2 * failed
         return SignedRows(np.multiply(self.X[row], signs[:, None], order="C"), offset[row] * signs, counts[row, failed])
+
+    def distinct_rows(self) -> SignedRows:
+        """Return `signed_rows` with equal rows merged. The counts rise, which lets the kernels share logarithms."""
+        from probitbench.kernels.repeats import merge_repeats  # numba is slow to import, and reading data needs none
+
+        rows, offset, counts = signed = self.signed_rows()
+        rows += 0.0  # turns -0.0 into 0.0, so that equal rows have equal bits
+        offset += 0.0
+        merge_repeats(rows, offset, counts)
+        if np.all(counts == 1):
+            return signed
+        distinct = np.flatnonzero(counts)
+        distinct = distinct[np.argsort(counts[distinct], kind="stable")]
+        return SignedRows(rows[distinct], offset[distinct], counts[distinct])
+
+    def log_density(self, beta: Any) -> Any:
+        """Return the log-likelihood plus the log prior, up to a constant.
+
+        `beta` is one point of p coefficients, which gives a float, or a matrix with a point in each row, which gives
+        an array. A point that is not finite gives NaN. Each point adds to `counted_passes`.
+
+        Examples
+        --------
+        >>> problem = make_problem([[1, 0], [1, 1]], [0, 1], Gaussian(sd=1))
+        >>> round(problem.log_density([0, 0]), 3), problem.gradient([0, 0]).round(3), problem.counted_passes
+        (-1.386, array([0.   , 0.798]), 1.0)
+        """
+        points, is_single = self._counted_points(beta, is_gradient=False)
+        values = self._density.log_densities(points)
+        return values.item() if is_single else values
+
+    def gradient(self, beta: Any) -> Array:
+        """Return the gradient of `log_density`, in the shape of `beta`. The two together count as one pass a point."""
+        points, is_single = self._counted_points(beta, is_gradient=True)
+        gradients = self._density.gradients(points)
+        return gradients[0] if is_single else gradients
+
+    @property
+    def counted_passes(self) -> float | None:
+        """Return the passes over the data that `log_density` and `gradient` have made (docs/passes.md).
+
+        A new problem starts from nothing. Calls on one that `take` or `binary` made also count here, by their share of
+        the rows. The result is None if there were no calls, or if another process may have made some: that is, once
+        the problem has been pickled or deeply copied, or this process has forked.
+        """
+        rows_read = vars(self)["_calls"].rows_read
+        return None if rows_read is None else rows_read / self._density.rows
+
+    @cached_property
+    def _density(self) -> "RawDensity":
+        from probitbench.model.density import RawDensity  # it imports numba
+
+        return RawDensity(*self.distinct_rows(), self.prior)
+
+    def _counted_points(self, beta: Any, is_gradient: bool) -> tuple[Array, bool]:
+        """Check and count the points of a call. Return them as the rows of a matrix, and whether `beta` is a vector."""
+        p = self.p
+        try:
+            points = np.asarray(beta).astype(np.float64, order="C", casting="same_kind")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"beta must be an array of real numbers ({error}).") from None
+        if points.ndim not in (1, 2) or points.shape[-1] != p:
+            raise InputError(
+                f"beta has shape {points.shape}, but X has {p} columns. Give one point of shape ({p},), "
+                f"or a matrix of shape (m, {p}) with a point in each row."
+            )
+        vars(self)["_calls"].add(points.tobytes(), is_gradient, points.size // p * self._density.rows)
+        return points.reshape(-1, p), points.ndim == 1
 
     def binary(self) -> "Problem":
         """Return the same problem with a row for each trial. It has the same posterior and marginal likelihood."""

@@ -53,6 +53,10 @@ class RankOneRoot:
         z = deviations / self.scales
         return z - np.multiply.outer(z @ self.right, self.left / self.scales) / self._determinant_ratio()
 
+    def inverse_left(self) -> Array:
+        """Return the vector a for which R^-1 = (I - a right') diag(scales)^-1."""
+        return self.left / self.scales / self._determinant_ratio()
+
     def variances(self) -> Array:
         diagonal = self.scales + self.left * self.right
         return diagonal**2 + self.left**2 * np.maximum(self.right @ self.right - self.right**2, 0)

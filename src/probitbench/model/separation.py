@@ -9,6 +9,7 @@ import numpy as np
 from probitbench.errors import SeparationError
 from probitbench.model.arrays import Array, qr_triangle, row_blocks, weighted_gram
 from probitbench.model.mode import Mode
+from probitbench.model.passes import PassCount
 from probitbench.model.problem import Problem
 from probitbench.model.weak import WEAK_ADVICE
 
@@ -16,29 +17,31 @@ _TOLERANCE = 1e-9  # a row of length 1 may violate its constraint by this much
 _MOST_COLUMNS_TO_THIN = 60  # naming the separating columns takes a linear programme for each column
 
 
-def proves_overlap(rows: Array, counts: Array, mode: Mode) -> bool:
+def proves_overlap(rows: Array, counts: Array, mode: Mode, passes: PassCount) -> bool:
     """Return whether weights v >= 0, here the hazards at the mode, rule separation out.
 
     Let g = sum v_i a_i and M = sum v_i^2 a_i a_i'. If A b >= 0 then g'b >= sqrt(b'M b), since a sum of
     non-negative terms is at least their Euclidean norm. Cauchy-Schwarz then gives g'M^-1 g >= 1.
     """
+    passes.add_matrices()
     weights = counts * mode.hazard
     values, vectors = np.linalg.eigh(weighted_gram(rows, weights * mode.hazard))
     return bool(values[0] > 1e-9 and np.sum((weights @ rows @ vectors) ** 2 / values) < 0.01)
 
 
-def refuse_separated(problem: Problem) -> None:
+def refuse_separated(problem: Problem, passes: PassCount) -> None:
     """Raise SeparationError, naming a set of columns that separates by itself, if there is one."""
     involved = list(range(problem.p))
     signed = problem.signed_rows().rows  # offsets and counts have no bearing on separation
     rows = _scaled_rows(signed, involved)
-    if not _separates(rows, strictly=False):
+    passes.add_matrices(2)  # a decomposition and a change of coordinates
+    if not _separates(rows, passes, strictly=False):
         return
-    kind = "completely" if _separates(rows, strictly=True) else "quasi-completely"
+    kind = "completely" if _separates(rows, passes, strictly=True) else "quasi-completely"
     del rows
     for column in reversed(range(problem.p if problem.p <= _MOST_COLUMNS_TO_THIN else 0)):
         rest = [j for j in involved if j != column]
-        if rest and _separates(_scaled_rows(signed, rest), strictly=False):
+        if rest and _separates(_scaled_rows(signed, rest), passes, strictly=False):
             involved = rest
     same = " (every response is the same)" if problem.y.sum() in (0, problem.total_trials) else ""
     raise SeparationError(
@@ -68,7 +71,7 @@ def _unit(rows: Array) -> Array:
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
-def _separates(rows: Array, strictly: bool) -> bool:
+def _separates(rows: Array, passes: PassCount, strictly: bool) -> bool:
     """Return whether some b separates the rows, either completely (`strictly`) or at least quasi-completely.
 
     Over |b_j| <= 1 with A b >= margin >= 0, a linear programme maximises the margin, or else sum(A b). Rows join it
@@ -88,6 +91,7 @@ def _separates(rows: Array, strictly: bool) -> bool:
             bounds=[(-1, 1)] * p + [(0, 1)],
             options={"primal_feasibility_tolerance": _TOLERANCE / 10},
         )
+        passes.add_points(1 + solution.nit * len(active) / n)  # each step of the solver reads the active rows
         if not solution.success:
             raise ArithmeticError(f"The separation test failed ({solution.message}). A Gaussian prior needs none.")
         if -solution.fun < (_TOLERANCE if strictly else 1e-6):

@@ -59,6 +59,7 @@ def propagate(posterior: Posterior, tolerance: float) -> Approximation:
     previous_change = math.inf
     with progress(None, "EP") as advance, refusing_flatness():
         for iteration in range(1, _MOST_ITERATIONS + 1):
+            posterior.passes.add_matrices()
             # The Gaussian that the sites give, and each row's marginal under it.
             whitened_mean = ((counts * nu) @ rows - mode.prior_gradient) @ root
             mean = root @ whitened_mean

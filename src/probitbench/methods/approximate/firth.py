@@ -19,6 +19,7 @@ from probitbench.kernels.special import log_phi
 from probitbench.methods.record import Family, Method
 from probitbench.model.arrays import Array, inverse_root, row_blocks, weighted_gram
 from probitbench.model.derivatives import derivatives, hazard
+from probitbench.model.passes import PassCount
 from probitbench.model.posterior import Posterior
 
 _TOLERANCE = 1e-16  # on the squared length of a step, in standard errors
@@ -27,7 +28,7 @@ _MOST_ITERATIONS = 2000  # convergence is linear: a few iterations on ordinary d
 
 def firth(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     try:
-        gamma, root, iterations = _solve(posterior.rows, posterior.offset, posterior.counts)
+        gamma, root, iterations = _solve(posterior.rows, posterior.offset, posterior.counts, posterior.passes)
     except np.linalg.LinAlgError:
         raise NotApplicableError(
             "The expected information is singular to machine precision. Use method='auto' with prior=\"weak\"."
@@ -36,13 +37,12 @@ def firth(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     return Estimate(
         mean=posterior.coordinates.mean(gamma),
         cov=posterior.coordinates.cov(root @ root.T),
-        passes=3 * iterations,  # the information, the adjusted score, and the line search
         warnings=() if iterations < _MOST_ITERATIONS else (stalled,),
         details={"plug_in": True, "iterations": iterations},
     )
 
 
-def _solve(rows: Array, offset: Array, counts: Array) -> tuple[Array, Array, int]:
+def _solve(rows: Array, offset: Array, counts: Array, passes: PassCount) -> tuple[Array, Array, int]:
     """Return the estimate of gamma, a root of its covariance, and the number of iterations."""
     gamma = -(counts * offset) @ rows  # least squares: the rows are orthonormal, and every eta starts near 0
     damping = 1.0
@@ -50,6 +50,8 @@ def _solve(rows: Array, offset: Array, counts: Array) -> tuple[Array, Array, int
     iterations = 0
     while True:
         iterations += 1
+        passes.add_points()
+        passes.add_matrices(3)  # the information, the leverages and the Hessian
         eta = offset + rows @ gamma
         slope, curvature, _ = derivatives(eta)
         root, leverage = _leverages(rows, counts * slope * hazard(-eta))
@@ -60,7 +62,7 @@ def _solve(rows: Array, offset: Array, counts: Array) -> tuple[Array, Array, int
         # The change in h can overshoot. A score that points back along the last step shows it.
         damping = damping / 2 if score @ previous < -(score @ step) / 2 else min(1.0, damping * 1.25)
         previous = step
-        gamma = gamma + _rising_length(eta, rows @ step, counts, leverage, damping) * step
+        gamma = gamma + _rising_length(eta, rows @ step, counts, leverage, damping, passes) * step
 
 
 def _leverages(rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -70,7 +72,9 @@ def _leverages(rows: Array, weights: Array) -> tuple[Array, Array]:
     return root, weights * np.concatenate(variances)
 
 
-def _rising_length(eta: Array, change: Array, counts: Array, leverage: Array, length: float) -> float:
+def _rising_length(
+    eta: Array, change: Array, counts: Array, leverage: Array, length: float, passes: PassCount
+) -> float:
     """Halve `length` until the penalised log-likelihood, with h fixed, falls by no more than its rounding error."""
 
     def penalised(values: Array) -> float:
@@ -78,6 +82,7 @@ def _rising_length(eta: Array, change: Array, counts: Array, leverage: Array, le
 
     start = penalised(eta)
     while penalised(eta + length * change) < start - 1e-11 * (1 - start) and length > 1e-10:
+        passes.add_points()  # the point that is taken is counted by the next iteration
         length /= 2
     return length
 

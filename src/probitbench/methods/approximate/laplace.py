@@ -20,7 +20,6 @@ def laplace(posterior: Posterior, rng: np.random.Generator) -> Estimate:
         mean=coordinates.mean(mode.point),
         cov=coordinates.cov(mode.root @ mode.root.T),
         log_evidence=mode.log_density + coordinates.log_prior_peak + log_width,
-        passes=mode.passes,
         warnings=() if mode.converged else ("Newton's method did not reach the mode. Use a tighter prior.",),
     )
 

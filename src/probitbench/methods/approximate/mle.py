@@ -24,12 +24,14 @@ def mle(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     mode = posterior.mode
     coordinates = posterior.coordinates
     gamma, iterations = _statsmodels_estimate(posterior)
+    # Each iteration takes a gradient and a Hessian, as does the result. One more product changes the coordinates.
+    posterior.passes.add_points(iterations + 1)
+    posterior.passes.add_matrices(iterations + 2)
     distance = np.linalg.norm(np.linalg.solve(mode.root, gamma - mode.point))
     fell_short = not distance < _AGREEMENT
     return Estimate(
         mean=coordinates.mean(mode.point if fell_short else gamma),
         cov=coordinates.cov(mode.root @ mode.root.T),
-        passes=mode.passes + iterations,
         warnings=() if mode.converged else ("Newton's method did not reach the maximum. Use method='firth'.",),
         details={"log_likelihood": mode.log_density, "plug_in": True, "statsmodels_fell_short": fell_short},
     )

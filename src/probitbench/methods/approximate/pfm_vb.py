@@ -54,6 +54,7 @@ def pfm_vb(posterior: Posterior, rng: np.random.Generator, *, draws: int, thread
 
     cost = 3 * counts.sum() + 0.05 * k * (n + 2 * posterior.problem.p)
     run_blocks(work, draws, block_size(cost, n), rng, threads, "pfm-vb")
+    posterior.passes.add_points(draws)  # a draw is the work of a Gibbs sweep
     constant = posterior.coordinates.log_prior_peak + (k * math.log(2 * math.pi) - counts @ np.log(precision)) / 2
     return Estimate(
         draws=beta,

@@ -51,9 +51,5 @@ def run_chains(
             size = block_size(sweep_cost * step, p, multiple=1)
             for block in slices(total, size):
                 report(sum(each(partial(advance, block, step, keep), range(chains))))
-    return Estimate(
-        draws=beta.reshape(-1, p),
-        chains=chains,
-        passes=posterior.mode.passes + sweeps,
-        details={"burn_in": burn_in, "thin": thin},
-    )
+    posterior.passes.add_points(sweeps)
+    return Estimate(draws=beta.reshape(-1, p), chains=chains, details={"burn_in": burn_in, "thin": thin})

@@ -40,8 +40,8 @@ def collapsed_gibbs(
     sampler.discard(burn_in)
     gamma = sampler.advance(length_for(draws, groups * WIDTH), thin)
     estimate = lane_estimate(gamma, posterior.coordinates, draws, rng, threads)
-    set_up = posterior.mode.passes if posterior.coordinates.null_space is None else 0
-    return replace(estimate, passes=set_up + sampler.sweeps, details={"burn_in": burn_in, "thin": thin})
+    set_up = posterior.mode.rough_passes if posterior.coordinates.null_space is None else 0
+    return replace(estimate, rough_passes=set_up + sampler.sweeps, details={"burn_in": burn_in, "thin": thin})
 
 
 def sweep_cost(posterior: Posterior) -> float:
@@ -62,6 +62,7 @@ class CollapsedChains:
         self._latent = [_start(posterior, law, rng) for _ in range(groups)]
         self._cost = WIDTH * sweep_cost(posterior)
         self._rng = rng
+        self._passes = posterior.passes
         self._chains = groups * WIDTH
         self._threads = min(threads, groups)
         self.sweeps = 0
@@ -85,6 +86,7 @@ class CollapsedChains:
                 list(each(partial(self._run_group, block, thin, gamma), groups, seeds))
                 report(self._chains * (block.stop - block.start) * thin)
         self.sweeps += self._chains * length * thin
+        self._passes.add_points(self._chains * length * thin)
 
     def _run_group(self, block: slice, thin: int, gamma: Array | None, group: int, seed: int) -> None:
         """Advance one group of 32 chains."""
@@ -108,6 +110,7 @@ def sweep_terms(law: LatentLaw, counts: Array) -> SweepTerms:
     if law.dense is None:
         matrix = np.pad(law.rows, ((0, padding), (0, 0)))
         blocks = matrix.reshape(-1, BLOCK, k)
+        law.passes.add_matrices(columns=BLOCK)
         near = (np.eye(BLOCK) - blocks @ blocks.transpose(0, 2, 1)).reshape(-1, BLOCK)
     else:
         matrix = np.pad(law.dense, (0, padding))
@@ -122,6 +125,7 @@ def _start(posterior: Posterior, law: LatentLaw, rng: np.random.Generator) -> Ar
     predictors = posterior.offset[:, None]
     if posterior.coordinates.null_space is None:  # when p > n the mode is costly, and far nearer zero than the draws
         mode = posterior.mode
+        posterior.passes.add_points(WIDTH)
         predictors = predictors + posterior.rows @ (mode.point[:, None] + mode.root @ standard_normal(rng, k, WIDTH))
     noise = standard_normal(rng, n, WIDTH) / np.sqrt(law.diagonal)[:, None]
     latent: Array = aligned((n + -n % BLOCK) * WIDTH)

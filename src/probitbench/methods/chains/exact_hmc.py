@@ -48,10 +48,11 @@ def exact_hmc(
             posterior.coordinates.write_draws(gamma, rng, beta[written : written + len(gamma)])
             written += len(gamma)
             report(len(ends))
+    # A path's velocity and a draw's coefficients each read the design. A bounce reads one number a row, and a pass k.
+    posterior.passes.add_points(paths + draws + chain.bounces / posterior.k)
     return Estimate(
         draws=beta,
         chains=1,
-        passes=paths + draws + chain.bounces / posterior.k,  # a bounce touches one number a row, and a pass k
         details={"burn_in": burn_in, "thin": thin, "bounces_per_path": chain.bounces / paths},
     )
 
@@ -67,6 +68,8 @@ class _Chain:
         self._offset = posterior.unmerged(posterior.offset)
         self._design = np.linalg.solve(posterior.coordinates.prior_root.T, self._rows.T).T
         self._cov = _in_lanes(self._design @ self._design.T + np.eye(len(self._rows)))
+        posterior.passes.add_matrices()  # the design
+        posterior.passes.add_matrices(columns=len(self._rows))  # the covariance
         self._mean = _in_lanes(self._offset)
         self._latent = _in_lanes(np.maximum(self._offset, 0) + np.abs(rng.standard_normal(len(self._rows))))
 

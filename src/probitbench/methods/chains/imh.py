@@ -96,7 +96,6 @@ def imh(
         log_weights=pooled,
         log_evidence=log_evidence,
         log_evidence_se=error,
-        passes=posterior.mode.passes + fitted.iterations + _PILOT + chains * steps,
         details={
             "burn_in": burn_in,
             "thin": thin,

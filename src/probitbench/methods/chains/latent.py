@@ -11,6 +11,7 @@ import numpy as np
 
 from probitbench.errors import NotApplicableError
 from probitbench.model.arrays import Array
+from probitbench.model.passes import PassCount
 from probitbench.model.posterior import Posterior
 
 _CANCELLED = 1e-8  # a diagonal entry of I - B B' below this has lost half its digits
@@ -25,9 +26,11 @@ class LatentLaw:
     offset: Array  # o
     diagonal: Array  # of Q
     dense: Array | None  # Q itself, unless I - B B' is the cheaper form
+    passes: PassCount
 
     def times_precision(self, vector: Array) -> Array:
-        """Return the product of Q and `vector`."""
+        """Return the product of Q and `vector`. It is the gradient of the latent vector's density, so it is a pass."""
+        self.passes.add_points()
         if self.dense is None:
             return vector - self.rows @ (vector @ self.rows)
         return self.dense @ vector
@@ -40,15 +43,20 @@ def latent_law(posterior: Posterior) -> LatentLaw:
     rows = posterior.rows * root_counts[:, None]
     offset = posterior.offset * root_counts
     diagonal = 1 - np.einsum("ij,ij->i", rows, rows)
+    passes = posterior.passes
     if diagonal.min() > _CANCELLED:
-        return LatentLaw(rows, offset, diagonal, np.eye(n) - rows @ rows.T if n <= 2 * k else None)
+        if n > 2 * k:
+            return LatentLaw(rows, offset, diagonal, None, passes)
+        passes.add_matrices(columns=n)
+        return LatentLaw(rows, offset, diagonal, np.eye(n) - rows @ rows.T, passes)
     if n > max(2 * k, _MOST_DENSE_ROWS):
         raise NotApplicableError(
             "One row alone decides a direction of the coefficients, under a prior so wide that this method "
             "would lose its precision. Use a tighter prior, or method='auto'."
         )
     dense = _precision_by_qr(rows, posterior.coordinates.prior_root)
-    return LatentLaw(rows, offset, np.diag(dense), dense)
+    passes.add_matrices(2, columns=n)  # the decomposition, and the product of its factors
+    return LatentLaw(rows, offset, np.diag(dense), dense, passes)
 
 
 def _precision_by_qr(rows: Array, prior_root: Array) -> Array:

@@ -40,7 +40,6 @@ def rwm(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: 
         states, acceptance = walk.advance(length, thin)
     return replace(
         lane_estimate(states, start.frame.coordinates, draws, rng, threads=1),
-        passes=start.passes + proposals,
         details={"burn_in": burn_in, "thin": thin, "acceptance": acceptance, "step_length": walk.step_length},
     )
 
@@ -73,6 +72,7 @@ class _Walk:
         for first in range(0, proposals, size):
             stop = min(first + size, proposals)
             passed += run_walk(self._frame.density, self.step_length, key, self._points, first, stop, thin * k, states)
+            self._frame.posterior.passes.add_points(WIDTH * (1 + stop - first))  # the kernel first weighs the states
             self._report(WIDTH * (stop - first))
         return states, passed / (WIDTH * proposals)
 

@@ -20,6 +20,7 @@ from probitbench.kernels.shells import Potential, Shells, alias_table
 from probitbench.kernels.special import LOG_PHI_ERROR, log_phi
 from probitbench.model.arrays import Array, row_blocks, weighted_gram
 from probitbench.model.derivatives import DERIVATIVE_ERROR, derivatives, fourth_derivative_range, hazard
+from probitbench.model.passes import PassCount
 from probitbench.model.posterior import Posterior
 
 _SHELLS = 512  # in each round: so thin that a flat top on each wastes about 1% of the proposals
@@ -38,7 +39,7 @@ class Envelope(NamedTuple):
 
     shells: Shells
     log_mass: float  # of h(r), integrated over the radius
-    passes: int  # over the data, to build it
+    rough_passes: int  # to build it; see `Estimate.rough_passes`
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def whitened_potential(posterior: Posterior) -> Potential:
     mode = posterior.mode
     prior_root = posterior.coordinates.prior_root @ mode.root
     predictors = posterior.offset + posterior.rows @ mode.point
+    posterior.passes.add_matrices()  # the rows' change of coordinates
     return Potential(
         rows=posterior.rows @ mode.root,
         offset=predictors,
@@ -88,7 +90,7 @@ def whitened_potential(posterior: Posterior) -> Potential:
     )
 
 
-def looseness(potential: Potential) -> float:
+def looseness(potential: Potential, passes: PassCount) -> float:
     """Forecast how loose the envelope would be, at a twentieth of the cost of building it.
 
     It is the log of the mass of the Gaussian that (1) alone allows at a typical radius, over that of Laplace's.
@@ -96,15 +98,16 @@ def looseness(potential: Potential) -> float:
     k = potential.rows.shape[1]
     reach = (np.sqrt(k) + 0.5) * np.sqrt(np.vecdot(potential.rows, potential.rows))
     curvature = weighted_gram(potential.rows, potential.counts * _mean_curvature(potential.offset, reach))
+    passes.add_matrices()
     least = np.linalg.eigvalsh(curvature + _prior_precision(potential))[0]
     return float(-k / 2 * np.log(max(least, _TINY)))
 
 
-def build_shells(potential: Potential) -> Envelope:
+def build_shells(potential: Potential, passes: PassCount) -> Envelope:
     """Build the envelope. Raise HopelessError if the posterior is still too flat 8^7 times as far out as at first."""
     n, k = potential.rows.shape
-    expansion = _expand(potential)
-    balls = _ball_bounds(potential, _first_knots(n, k))
+    expansion = _expand(potential, passes)
+    balls = _ball_bounds(potential, _first_knots(n, k), passes)
     edges = np.linspace(0, balls.knots[-1], _SHELLS + 1)
     for _ in range(_ROUNDS):
         bounds = _shell_bounds(k, expansion, balls, edges)
@@ -117,7 +120,7 @@ def build_shells(potential: Potential) -> Envelope:
                 return Envelope(shells, float(log_masses.max() + np.log(masses.sum())), len(balls.knots) + 2)
         last = balls.knots[-1]
         edges = np.r_[edges, last * np.geomspace(1, _REACH_PER_ROUND, _SHELLS + 1)[1:]]
-        further = _ball_bounds(potential, last * np.geomspace(1, _REACH_PER_ROUND, _KNOTS_PER_ROUND + 1)[1:])
+        further = _ball_bounds(potential, last * np.geomspace(1, _REACH_PER_ROUND, _KNOTS_PER_ROUND + 1)[1:], passes)
         balls = _BallBounds(*(np.concatenate(pair) for pair in zip(balls, further, strict=True)))
     raise HopelessError("radial found no usable envelope here. Use method='auto'.")
 
@@ -125,7 +128,7 @@ def build_shells(potential: Potential) -> Envelope:
 def _first_knots(n: int, k: int) -> Array:
     """Return knots that span the radii of a Gaussian's mass, about sqrt(k), with room for a heavier tail.
 
-    Each knot costs a pass over the rows, and the more rows, the less the bounds vary with the radius. So their
+    Each knot costs up to three Hessians, and the more rows, the less the bounds vary with the radius. So their
     number falls from 24, up to about 300 rows, to 3 past 10,000. It affects speed, never exactness.
     """
     count = np.clip(400 / n**0.5, 3, 24)
@@ -143,12 +146,13 @@ def _prior_precision(potential: Potential) -> Array:
     return potential.prior_precision.copy() if potential.prior_precision.size else np.zeros((k, k))
 
 
-def _expand(potential: Potential) -> _Expansion:
+def _expand(potential: Potential, passes: PassCount) -> _Expansion:
     """Expand f at the mode. Its gradient and Hessian should be 0 and I, and are computed to bound the difference."""
     n, k = potential.rows.shape
     gradient = potential.prior_gradient.copy()
     hessian = _prior_precision(potential)
     tensor = np.zeros((k, k, k) if _uses_cubic(n, k) else (0, 0, 0))
+    passes.add_matrices(1 + len(tensor))  # the Hessian, and each slice of T
     gradient_terms = float(np.linalg.norm(potential.prior_gradient))  # the sizes of the terms that cancel in g
     curved_terms = 0.0  # and of those that carry an error in the second or third derivative
     for block in row_blocks(n, k, values=2**15):
@@ -188,13 +192,14 @@ def _unfolded_norm(tensor: Array) -> float:
     return float(np.sqrt(max(np.linalg.eigvalsh(unfolded @ unfolded.T)[-1], 0)))
 
 
-def _ball_bounds(potential: Potential, knots: Array) -> _BallBounds:
+def _ball_bounds(potential: Potential, knots: Array, passes: PassCount) -> _BallBounds:
     """Return lo, q- and q+ at each knot. They are extreme eigenvalues of sums of weight_i u_i u_i'."""
     n, k = potential.rows.shape
     with_quartic = _uses_cubic(n, k)
     kinds = 3 if with_quartic else 1
     a, b = np.tril_indices(k)
     packed = np.zeros((kinds * len(knots), len(a)))
+    passes.add_matrices(len(packed))
     for block in row_blocks(n, max(len(a), 4 * len(knots)), values=2**16):
         columns = np.ascontiguousarray(potential.rows[block].T)
         e = potential.offset[block]

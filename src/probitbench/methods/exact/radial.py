@@ -30,9 +30,9 @@ def radial_sampler(posterior: Posterior, most_looseness: float | None = None) ->
         raise HopelessError(f"radial accepts next to nothing in {k} dimensions. {advice}")
     mode = posterior.mode
     potential = whitened_potential(posterior)
-    if most_looseness is not None and looseness(potential) > most_looseness:
+    if most_looseness is not None and looseness(potential, posterior.passes) > most_looseness:
         raise HopelessError(f"radial would accept few of its proposals here. {advice}")
-    envelope = build_shells(potential)
+    envelope = build_shells(potential, posterior.passes)
     log_sphere_area = math.log(2) + k / 2 * math.log(math.pi) - math.lgamma(k / 2)
     log_mass = envelope.log_mass + log_sphere_area
     log_acceptance = k / 2 * math.log(2 * math.pi) - log_mass  # by Laplace's approximation
@@ -43,6 +43,7 @@ def radial_sampler(posterior: Posterior, most_looseness: float | None = None) ->
 
     def fill(key: int, out: Array, most: int) -> RejectionCounts:
         accepted, proposed, evaluated, violations = draw_from_shells(potential, envelope.shells, key, out, most)
+        posterior.passes.add_points(evaluated)
         cost = proposed * proposal_cost + evaluated * likelihood_cost(n, k)
         return RejectionCounts(accepted, proposed, cost, passes=evaluated, violations=violations)
 
@@ -52,7 +53,7 @@ def radial_sampler(posterior: Posterior, most_looseness: float | None = None) ->
         log_mass=log_mass + mode.log_density + mode.log_volume + posterior.coordinates.log_prior_peak,
         fill=fill,
         to_gamma=lambda d, _: d @ mode.root.T + mode.point,
-        passes=mode.passes + envelope.passes,
+        rough_passes=mode.rough_passes + envelope.rough_passes,
     )
 
 

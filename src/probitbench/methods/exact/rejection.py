@@ -28,7 +28,7 @@ class RejectionCounts(NamedTuple):
     accepted: int
     proposed: int
     cost: float  # nominal nanoseconds
-    passes: float  # over the data
+    passes: float  # over the data, which `fill` has also added to the posterior's count
     violations: int  # proposals found outside their proven bounds
 
 
@@ -45,7 +45,7 @@ class Sampler:
     log_mass: float  # of the envelope: times the acceptance rate, it is the marginal likelihood
     fill: Callable[[int, Array, int], RejectionCounts]
     to_gamma: Callable[[Array, np.random.Generator], Array]
-    passes: float  # over the data, in setting it up
+    rough_passes: float  # in setting it up; see `Estimate.rough_passes`
 
 
 SamplerBuilder = Callable[[Posterior], Sampler]
@@ -126,7 +126,7 @@ def sample(
         ess=float(draws),
         log_evidence=sampler.log_mass + math.log(acceptance),
         log_evidence_se=math.sqrt((1 - draws / (proposed + 1)) / draws),  # the count is negative binomial
-        passes=sampler.passes + pilot.passes + sum(counts.passes for counts in block_counts),
+        rough_passes=sampler.rough_passes + pilot.passes + sum(counts.passes for counts in block_counts),
         details={"acceptance": acceptance},
     )
 

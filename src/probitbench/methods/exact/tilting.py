@@ -43,17 +43,21 @@ def tilting_sampler(posterior: Posterior) -> Sampler:
     offset = offset[order]
     scales = np.diag(factor)
     tilt, log_bound, steps = _minimax_tilt(factor / scales[:, None], offset / scales)
+    # The latent vector has n columns. Its covariance, that matrix's factor and each Newton step count as a Hessian.
+    posterior.passes.add_matrices(2 + steps, columns=n)
+    posterior.passes.add_matrices()  # the rows' change to the prior's coordinates
     scaled_rows = rows * scales[:, None]
     projected_offset = offset @ rows
 
     def fill(key: int, out: Array, most: int) -> RejectionCounts:
         accepted, proposed, drawn, violations = draw_from_orthant(tilt, key, out, most)
+        posterior.passes.add_points(drawn / n)
         return RejectionCounts(accepted, proposed, cost=drawn * (7 + 0.02 * n), passes=drawn / n, violations=violations)
 
     def to_gamma(latent: Array, rng: np.random.Generator) -> Array:
         return latent @ scaled_rows - projected_offset + standard_normal(rng, len(latent), posterior.k)
 
-    return Sampler("tilting", n, log_bound, fill, to_gamma, passes=1 + 2 * steps)
+    return Sampler("tilting", n, log_bound, fill, to_gamma, rough_passes=1 + 2 * steps)
 
 
 def _latent_covariance(rows: Array, precision: Array) -> Array:

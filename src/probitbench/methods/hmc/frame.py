@@ -20,7 +20,7 @@ from probitbench.kernels.predictors import CHUNK
 from probitbench.kernels.residual import Density, pack_density, pack_density_by_sites, write_residual
 from probitbench.kernels.special import log_phi
 from probitbench.kernels.tiles import aligned
-from probitbench.methods.hmc.walls import soften
+from probitbench.methods.hmc.walls import compared_rows, soften
 from probitbench.model.arrays import Array, qr_triangle
 from probitbench.model.coordinates import Coordinates
 from probitbench.model.derivatives import derivatives
@@ -82,6 +82,7 @@ class Frame:
         quadratic = (np.vecdot(d, d) - np.vecdot(standard, standard)) / 2
         constant = -(at_centre @ at_centre) / 2
         u = (d @ self.rows.T + self.offset) - self.offset  # rounded as in the kernel
+        self.count_points(_PROBES)
         if not np.all(np.abs(constant + u**2 @ self.tau / 2 - u @ self.nu - quadratic) <= SITE_ERROR):
             return None
         return np.column_stack([self.tau / 2, -self.nu, np.full(len(self.rows), constant / len(self.rows))])
@@ -99,9 +100,15 @@ class Frame:
         null_space = own.null_space and replace(own.null_space, to_seen=own.null_space.to_seen @ self.root)
         return replace(own, origin=own.mean(self.centre), basis=own.basis @ self.root, null_space=null_space)
 
+    def count_points(self, points: int, chosen: Array | None = None) -> None:
+        """Count work at so many points, on all rows or on the chosen ones. Rows that a stretch added are not data."""
+        rows = None if chosen is None else int(np.count_nonzero(chosen < len(self.posterior.rows)))
+        self.posterior.passes.add_points(points, rows)
+
     def residuals(self, tiles: Array) -> Array:
         """Return r at each point, as tiles x 32."""
         values = np.empty((len(tiles), WIDTH))
+        self.count_points(values.size)
         scratch = aligned(CHUNK * WIDTH)
         for tile, out in zip(tiles, values, strict=True):
             write_residual(self.density, tile.ravel(), scratch, out)  # flat as in a move, so that it is compiled once
@@ -116,10 +123,12 @@ class Frame:
         offset = self.offset[active]
         is_wall = offset > -_INSIDE_SDS * lengths
         walls = soften(rows, offset, self.counts[active], is_wall * lengths * (step * math.sqrt(temperature)))
+        self.count_points(*compared_rows(walls, self.counts[active], active))
         rows[(lengths < _QUADRATIC_LENGTH) & (np.abs(nu) * lengths > _LARGEST_CANCELLATION)] = 0
         if np.min(tau * lengths**2) > -_LARGEST_CANCELLATION:
             return rows, *walls, tau, nu
         # A long stretch all but cancels the sites that it undoes. So they are summed first, into k rows of their own.
+        self.count_points(self.k, active)
         curvatures, axes = np.linalg.eigh((rows.T * tau) @ rows)
         padded_walls = (np.pad(each, (0, self.k)) for each in walls)
         sites = (np.pad(each, (len(rows), 0)) for each in (curvatures, nu @ rows @ axes))
@@ -127,6 +136,7 @@ class Frame:
 
     def terms(self, chosen: Array, u: Array) -> Array:
         """Return the terms of r that belong to the chosen rows, at each column of `u`."""
+        self.count_points(u.shape[1], chosen)
         exact = self.counts[chosen, None] * log_phi(self.offset[chosen, None] + u)
         return exact + u * (u * (self.tau[chosen, None] / 2) - self.nu[chosen, None])
 
@@ -138,6 +148,8 @@ class Frame:
         leading = active[: self.k]
         rotation, triangle = np.linalg.qr(self.rows[leading].T, mode="complete")
         rows = self.rows @ rotation
+        self.posterior.passes.add_matrices(1, len(leading))
+        self.posterior.passes.add_matrices()
         rows[leading] = triangle.T
         return replace(self, root=self.root @ rotation, rows=rows, is_triangular=True), rotation
 
@@ -145,6 +157,7 @@ class Frame:
         """Return the frame that standardises these orthonormal directions, which now have these means and sds."""
         shift = means @ directions
         moved = self.rows @ shift
+        self.count_points(1 + len(directions))
 
         def stretch(matrix: Array) -> Array:
             return matrix + (matrix @ directions.T * (sds - 1)) @ directions
@@ -164,6 +177,7 @@ class Frame:
 def gaussian_frame(posterior: Posterior, centre: Array, root: Array, tau: Array, nu: Array) -> Frame:
     """Return the frame of N(centre, root root'). `tau` and `nu` give the site of one trial of each row."""
     counts = posterior.counts
+    posterior.passes.add_matrices()  # the rows' change of coordinates
     offset = posterior.offset + posterior.rows @ centre
     return Frame(posterior, centre, root, posterior.rows @ root, offset, counts, counts * tau, counts * nu)
 

@@ -116,8 +116,8 @@ class Move:
         return float(move_cost(self.frame.posterior, self.steps, len(self.active), self.speedups))
 
     @property
-    def passes(self) -> float:
-        """The passes over the data in one move of one chain."""
+    def rough_passes(self) -> float:
+        """The mean passes over the data in one move of one chain, for `Estimate.rough_passes`."""
         return (1 + _SHORT_SHARE) * (1 + _mean_steps(self.steps) * len(self.active) / len(self.frame.rows))
 
     def block_length(self, thin: int) -> int:
@@ -147,6 +147,8 @@ class Move:
         target = (self.frame.density, *self.forces, self.temperature)
         moves = (plan.angles, plan.steps, plan.keeps, new_key(rng), velocities)
         run_moves(*target, *moves, *chains, states, first, residuals, acceptance)
+        self.frame.count_points(WIDTH * int(plan.steps.sum()), self.active)  # the kicks
+        self.frame.count_points(WIDTH * len(plan.steps))  # the accept steps
         usual = acceptance[plan.usual] if plan.usual.any() else acceptance
         return Trace(states[:, first : first + kept], residuals, float(usual.sum() / len(usual)))
 

@@ -76,7 +76,7 @@ class HmcChains:
         self._generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=groups)]
         self._rng = rng
         self._threads = threads
-        self._passes = warmed.passes
+        self._rough_passes = warmed.rough_passes
         self._details: dict[str, float] = {"steps": warmed.move.steps, "rows_in_force": len(warmed.move.active)}
 
     def advance(self, length: int, thin: int) -> Array:
@@ -99,7 +99,7 @@ class HmcChains:
                 kept = min(size, fork_length - start)
                 accepted += sum(each(partial(work, start), range(groups), self._velocities(kept, each)))
                 advance(WIDTH * groups * kept * thin)
-        self._passes += moves * move.passes
+        self._rough_passes += moves * move.rough_passes
         self._details |= {"acceptance": accepted / (groups * fork_length), "thin": thin}
         return states
 
@@ -118,7 +118,7 @@ class HmcChains:
 
     def estimate(self, states: Array, draws: int) -> Estimate:
         estimate = lane_estimate(states, self._move.frame.coordinates, draws, self._rng, self._threads)
-        return replace(estimate, passes=self._passes, details=self._details)
+        return replace(estimate, rough_passes=self._rough_passes, details=self._details)
 
 
 METHOD = Method(

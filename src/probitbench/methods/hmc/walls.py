@@ -35,10 +35,20 @@ def soften(rows: Array, offset: Array, counts: Array, stiffness: Array) -> Walls
     """
     slope = _shrinkage(stiffness)
     factors = np.maximum(counts, 1)
-    steep = (slope < _MERGED_BELOW) & (counts > 0)
+    steep = _is_steep(slope, counts)
     factors[steep] = _factors_in_wall(np.c_[rows[steep], offset[steep]] * slope[steep, None], counts[steep])
     kept = factors ** np.minimum(slope / _MERGED_BELOW, 1)
     return Walls(slope, _edge(kept) + slope * (offset - _edge(factors)), slope * counts * (kept / factors))
+
+
+def compared_rows(walls: Walls, counts: Array, places: Array) -> tuple[int, Array]:
+    """Return with how many rows, at most, `soften` compared each steep row, and the `places` of the steep rows."""
+    steep = places[_is_steep(walls.slope, counts)]
+    return min(len(steep), _SAMPLED_ROWS), steep
+
+
+def _is_steep(slope: Array, counts: Array) -> Array:
+    return (slope < _MERGED_BELOW) & (counts > 0)
 
 
 def _shrinkage(stiffness: Array) -> Array:

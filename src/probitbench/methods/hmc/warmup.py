@@ -41,7 +41,7 @@ class Start:
     frame: Frame
     points: Array
     log_weights: Array
-    passes: float
+    rough_passes: float
 
     def resampled(self, rng: np.random.Generator) -> Array:
         """Return a starting point for each of 32 chains, as rows."""
@@ -57,22 +57,22 @@ class WarmUp:
     move: Move
     chains: Chains
     acceptance: float
-    passes: float  # spent so far
+    rough_passes: float  # see `Estimate.rough_passes`
 
 
 def start_from_ep(posterior: Posterior, rng: np.random.Generator) -> Start:
     fitted = propagate(posterior, _EP_TOLERANCE)
     frame = gaussian_frame(posterior, fitted.mean, fitted.root, fitted.tau, fitted.nu)
-    return _start_in(frame, rng, posterior.mode.passes + fitted.iterations)
+    return _start_in(frame, rng, posterior.mode.rough_passes + fitted.iterations)
 
 
 def start_from_laplace(posterior: Posterior, rng: np.random.Generator) -> Start:
-    return _start_in(laplace_frame(posterior), rng, posterior.mode.passes)
+    return _start_in(laplace_frame(posterior), rng, posterior.mode.rough_passes)
 
 
-def _start_in(frame: Frame, rng: np.random.Generator, passes: float) -> Start:
+def _start_in(frame: Frame, rng: np.random.Generator, rough_passes: float) -> Start:
     points = standard_normal(rng, _CANDIDATES, frame.k)
-    return Start(frame, points, frame.residuals(to_tiles(points)).ravel(), passes + _CANDIDATES)
+    return Start(frame, points, frame.residuals(to_tiles(points)).ravel(), rough_passes + _CANDIDATES)
 
 
 def warm_up(start: Start, rng: np.random.Generator, speedups: Speedups = ALL_SPEEDUPS) -> WarmUp:
@@ -90,7 +90,7 @@ class Tuner:
         # A first guess: the steeper the steepest wall, the more steps.
         steps = round(min(2 * math.sqrt(frame.lengths.max()), _MOST_FIRST_STEPS))
         self.move = Move(frame, max(steps, 1), np.arange(len(frame.rows)), speedups=speedups)
-        self.passes = start.passes + WIDTH
+        self.rough_passes = start.rough_passes + WIDTH
         self._rng = rng
         self._visited = np.empty((0, frame.k))  # since the last stretch, without repeats
         self._pruning: Pruning | None = None
@@ -136,7 +136,7 @@ class Tuner:
             frame, turn = move.frame.triangular(move.active)
             chains = start_chains(frame, self.points @ turn)
             move = replace(move, frame=frame)
-        return WarmUp(move, chains, self._acceptance, self.passes)
+        return WarmUp(move, chains, self._acceptance, self.rough_passes)
 
     @property
     def points(self) -> Array:
@@ -146,7 +146,7 @@ class Tuner:
         """Make this many moves, note the points visited, and return the acceptance rate."""
         before = self.chains.residuals.copy()
         trace = self.move.run(self.chains, self._rng, moves)
-        self.passes += WIDTH * moves * self.move.passes
+        self.rough_passes += WIDTH * moves * self.move.rough_passes
         moved = np.diff(trace.residuals, prepend=before[:, None]) != 0
         self._visited = np.vstack([self._visited, trace.points.swapaxes(0, 1)[moved.T]])
         return trace.acceptance
@@ -170,7 +170,7 @@ class Tuner:
         elif self._pruning is None or stretched or self.move.steps > 2 * self._steps_when_pruned:
             self._pruning = measure_pruning(frame, self._visited[-_PRUNING_POINTS:])
             self._steps_when_pruned = self.move.steps
-            self.passes += _PRUNING_POINTS
+            self.rough_passes += _PRUNING_POINTS
         loss = -math.log(max(acceptance, 1e-3))
         step_loss = math.sqrt(max(loss**2 - self._pruning_loss**2, loss**2 / 4))  # the difference is noisy
         self.move, self._pruning_loss = best_move(self.move, step_loss, self._pruning or no_pruning(frame))

@@ -45,6 +45,7 @@ def propose_directions(posterior: Posterior, rng: np.random.Generator, proposals
         project_directions(rows, new_key(local), slopes[block], log_q[block])
 
     run_blocks(work, proposals, block_size(n * (1.2 + 0.05 * k), k), rng, threads, "direct")
+    posterior.passes.add_points(proposals)
     if log_q.min() < math.log(_SMALLEST_Q):
         raise NotApplicableError(
             "h'Psi h vanishes to machine precision: the prior is too wide, or the data almost separated. "
@@ -54,5 +55,5 @@ def propose_directions(posterior: Posterior, rng: np.random.Generator, proposals
     # The orthant's share of the sphere is 2^-n. The paper's c_1(n) would halve it (docs/errata.md).
     log_constant = k / 2 * math.log(2 * math.pi) + posterior.coordinates.log_prior_peak - n * math.log(2)
     estimate = estimate_from_weights(log_weights, log_constant)
-    estimate = replace(estimate, passes=proposals, details={"proposals": proposals, "kish_ess": estimate.ess})
+    estimate = replace(estimate, details={"proposals": proposals, "kish_ess": estimate.ess})
     return Directions(slopes, normalise(log_weights), estimate)

@@ -46,9 +46,7 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
     weigh = partial(_weigh, posterior, quickest_log_density(posterior, draws), sobol, rng, threads)
     # A pilot is a power of two near an eighth of the draws, from 256 to 4,096.
     pilot = np.empty((2 ** int(np.clip(math.log2(draws) - 3, 8, 12)), posterior.k))
-    passes = posterior.mode.passes + fitted.iterations + draws
     for _ in range(_MOST_PILOTS):
-        passes += len(pilot)
         proposal = replace(proposal, freedom=_freedoms(posterior.k)[0])
         log_weights = weigh(proposal, pilot, lambda gamma, _, out: np.copyto(out, gamma))
         proposal = _adapt(proposal, pilot, log_weights)
@@ -57,7 +55,7 @@ def importance(posterior: Posterior, rng: np.random.Generator, *, draws: int, th
     beta = np.empty((draws, posterior.problem.p))
     estimate = estimate_from_weights(weigh(proposal, beta, posterior.coordinates.write_draws))
     details = {"degrees_of_freedom": proposal.freedom}
-    return replace(estimate, draws=beta, weighted=True, sobol=True, passes=passes, details=details)
+    return replace(estimate, draws=beta, weighted=True, sobol=True, details=details)
 
 
 def _freedoms(k: int) -> list[int]:

@@ -67,6 +67,7 @@ class Series:
     def log_density(self, gamma: Array) -> Array:
         mode = self.posterior.mode
         z = gamma - mode.point
+        self.posterior.passes.add_points(len(z))  # the series reads every row, as the exact kernel does
         values = self.height + z @ self.gradient - np.vecdot(z @ self.curvature, z) / 2
         values += sum_series(self.near_rows, self.coefficients, to_tiles(z))[: len(z)]
         values += log_likelihood(*self.far, z) + self.posterior.log_prior(gamma)
@@ -82,6 +83,7 @@ def expand(posterior: Posterior) -> Series | None:
     radius = math.sqrt(posterior.k) + _RADIUS_MARGIN
     predictors = posterior.offset + rows @ mode.point
     sds = np.concatenate([np.linalg.norm(rows[block] @ mode.root, axis=1) for block in row_blocks(*rows.shape)])
+    posterior.passes.add_matrices()
     near = (sds * radius <= _REACH) & (predictors > _DEEPEST)
     near[np.flatnonzero(near)[: near.sum() % BLOCK]] = False  # the kernel takes whole blocks
     if near.mean() < _LEAST_SHARE:
@@ -89,6 +91,7 @@ def expand(posterior: Posterior) -> Series | None:
     terms = taylor_coefficients(np.where(near, predictors, 0), degree=2 + TERMS) * (counts * near)
     higher = np.ascontiguousarray(terms[3:, near].T, np.float32)
     higher[np.abs(higher) < 1e-20] = 0  # their products would be slow subnormal numbers
+    posterior.passes.add_matrices()  # the curvature
     return Series(
         posterior=posterior,
         radius=radius,

@@ -79,13 +79,11 @@ def smc(posterior: Posterior, rng: np.random.Generator, *, draws: int, thin: int
         f"The marginal likelihood rests on about {kish(shares):.1f} of smc's {_ISLANDS} independent runs, so its "
         "standard error is too small. Ask for more draws, or a larger thin."
     )
-    particles = WIDTH * (_PILOT_LENGTH + _ISLANDS * length)
     states = np.stack([island.points for island in islands])
     return replace(
         lane_estimate(states, frame.coordinates, draws, rng, threads),
         log_evidence=frame.log_scale + log_evidence,
         log_evidence_se=error * math.sqrt(_ISLANDS / (_ISLANDS - 1)),
-        passes=warmed.passes + particles * (1 + thin * sum(move.passes for move in moves)),
         warnings=(uneven,) if kish(shares) < _LEAST_ISLANDS else (),
         details={"temperatures": len(moves), "steps": warmed.move.steps, "thin": thin},
     )

@@ -49,6 +49,6 @@ class Compiled:
             raise NotApplicableError(f"{self.name} gives no exact draws here.")
         self.name = estimate.picked or self.name
         rows, k = self._target.rows.shape
-        passes = 1 if estimate.passes is None else estimate.passes / draws
+        passes = 1 if estimate.rough_passes is None else estimate.rough_passes / draws
         self.cost = passes * rows * (1 + k / 25) + self._problem.p * (15 + k / 10)
         return estimate.draws

@@ -1,0 +1,130 @@
+"""The log posterior and its gradient in the coefficients as the user gave them, for `Problem` to offer to samplers.
+
+A lane holds a row of the data here, and not a point, so that a single point already fills the vectors. The rows lie in
+tiles of p + 2 columns: the signed design, the offset and the count.
+
+`prior` has four rows: a mean m, inverse scales s, and vectors a and b. With u = s (beta - m), the vector
+z = u - (b . u) a is standard normal under the prior. All four are zero for the flat prior.
+"""
+
+import math
+
+import numpy as np
+
+from probitbench.kernels.jit import inline, kernel
+from probitbench.kernels.lanes import WIDTH, Lanes, element, fma, if_less, load, spread, store, total
+from probitbench.kernels.products import add_four_sums
+from probitbench.kernels.special import exp, log, mills
+from probitbench.kernels.tiles import BLOCK, Floats, aligned
+
+_RUN = 16  # tiles that stay in cache while every point visits them
+_PEAK = 1 / math.sqrt(2 * math.pi)  # of the normal density
+_FAR_LEFT = -1e9  # from here the hazard is -x, to double precision
+
+
+@inline
+def _log_cdf_and_slope(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return log Phi(x) and its derivative. Nothing else in this file depends on the link.
+
+    Unlike `log_phi_and_hazard`, it keeps its relative accuracy where Phi(x) rounds to 1. It gives NaN unless x is
+    finite, since a user's sampler may diverge. The compiler leaves out whichever result a caller does not use.
+    """
+    ratio = mills(x)
+    half_square = x * -0.5 * x
+    bell = exp(half_square)
+    upper_tail = bell * ratio
+    factor = if_less(x, 0.0, ratio, 1.0 - upper_tail)  # Phi(x), divided by exp(-x^2 / 2) where x < 0
+    lost_to_rounding = (1.0 - factor) - upper_tail
+    log_cdf = log(factor) + if_less(x, 0.0, half_square, lost_to_rounding)
+    slope = if_less(x, _FAR_LEFT, 0.0 - x, if_less(x, 0.0, _PEAK, bell * _PEAK) / factor)
+    return fma(x, 0.0, log_cdf), fma(x, 0.0, slope)
+
+
+@inline
+def _write_predictors(tiles: Floats, start: int, stop: int, points: Floats, first: int, out: Floats) -> int:
+    """Write the linear predictors of a run of tiles, at four points from `first` or else at one. Return how many.
+
+    Those of point `first + i` begin at the slot `i * _RUN`.
+    """
+    m, p = points.shape
+    for group in range(start, stop):
+        tile = tiles[group]
+        predictor = load(tile, p)
+        if first + BLOCK <= m:
+            places = (first * p, (first + 1) * p, (first + 2) * p, (first + 3) * p)
+            four = add_four_sums((predictor, predictor, predictor, predictor), points, places, 1, tile, 0, p)
+            for i in range(BLOCK):
+                store(out, i * _RUN + group - start, four[i])
+        else:
+            for j in range(p):
+                predictor = fma(element(points, first * p + j), load(tile, j), predictor)
+            store(out, group - start, predictor)
+    return BLOCK if first + BLOCK <= m else 1
+
+
+@inline
+def _standardise(prior: Floats, point: Floats, z: Floats) -> None:
+    """Write the vector that is standard normal under the prior."""
+    along = 0.0
+    for j in range(len(z)):
+        z[j] = prior[1, j] * (point[j] - prior[0, j])
+        along += prior[3, j] * z[j]
+    for j in range(len(z)):
+        z[j] -= along * prior[2, j]
+
+
+@kernel
+def write_log_densities(tiles: Floats, prior: Floats, points: Floats, out: Floats) -> None:
+    """Write the log-likelihood less |z|^2 / 2, for each row of `points`."""
+    m, p = points.shape
+    z = np.empty(p)
+    for point in range(m):
+        _standardise(prior, points[point], z)
+        square = 0.0
+        for j in range(p):
+            square += z[j] * z[j]
+        out[point] = -square / 2
+    predictors = aligned((BLOCK if m >= BLOCK else 1) * _RUN * WIDTH)
+    for start in range(0, len(tiles), _RUN):
+        stop = min(start + _RUN, len(tiles))
+        first = 0
+        while first < m:
+            written = _write_predictors(tiles, start, stop, points, first, predictors)
+            for i in range(written):
+                value = spread(0.0)
+                for group in range(start, stop):
+                    log_cdf, _ = _log_cdf_and_slope(load(predictors, i * _RUN + group - start))
+                    value = fma(load(tiles, group * (p + 2) + p + 1), log_cdf, value)
+                out[first + i] += total(value)
+            first += written
+
+
+@kernel
+def write_gradients(tiles: Floats, prior: Floats, points: Floats, out: Floats) -> None:
+    """Write the gradient of what `write_log_densities` gives, as one row for each row of `points`."""
+    m, p = points.shape
+    z = np.empty(p)
+    for point in range(m):
+        _standardise(prior, points[point], z)
+        along = 0.0
+        for j in range(p):
+            along += prior[2, j] * z[j]
+        for j in range(p):
+            out[point, j] = prior[1, j] * (along * prior[3, j] - z[j])
+    weights = aligned((BLOCK if m >= BLOCK else 1) * _RUN * WIDTH)  # first the predictors, then counts times slopes
+    for start in range(0, len(tiles), _RUN):
+        stop = min(start + _RUN, len(tiles))
+        first = 0
+        while first < m:
+            written = _write_predictors(tiles, start, stop, points, first, weights)
+            for i in range(written):
+                shift = i * _RUN - start
+                for group in range(start, stop):
+                    _, slope = _log_cdf_and_slope(load(weights, shift + group))
+                    store(weights, shift + group, slope * load(tiles, group * (p + 2) + p + 1))
+                for j in range(p):
+                    column = spread(0.0)
+                    for group in range(start, stop):
+                        column = fma(load(weights, shift + group), load(tiles, group * (p + 2) + j), column)
+                    out[first + i, j] += total(column)
+            first += written
