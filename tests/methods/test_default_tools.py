@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import yaml
 from sampler_checks import CASES, LIMIT
 from scipy import stats
 
 import probitbench as pb
+from probitbench.benchmark.config.resolve import resolve_config
 from probitbench.library.catalogue import load_problem
 from probitbench.methods import registry
 from probitbench.methods.fitting import runner
@@ -91,3 +93,15 @@ def test_the_pymc_model_has_our_log_density(name):
     points = np.random.default_rng(0).normal(scale=0.3, size=(5, problem.p))
     found = [log_density({"beta": point}) for point in points]
     assert np.ptp(found - case.log_density(model.to_beta(points))) < 1e-6  # invprobit has a 32-bit constant
+
+
+@pytest.mark.parametrize("name", ["stan-default", "pymc-default"])
+def test_a_users_method_of_the_same_name_stays_theirs(name, tmp_path):
+    (tmp_path / "mine.py").write_text("def sample(problem, rng, draws): ...\n", encoding="utf-8")
+    config = {
+        "format_version": 1,
+        "methods": [{"name": name, "function": "mine.py:sample"}],
+        "scenarios": [{"name": "a", "synthetic": {"n": 20, "p": 2}}],
+    }
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    assert resolve_config(tmp_path / "config.yaml").cases["a"].methods[name].record is None

@@ -56,7 +56,7 @@ def mams(
     gamma = sampler.model.to_gamma(trace).transpose(1, 0, 2)
     return replace(
         lane_estimate(gamma, posterior.coordinates, draws, rng, threads=1),
-        passes=sampler.gradients,
+        passes=posterior.passes.total + sampler.gradients,
         details={"burn_in": burn_in, "acceptance": acceptance, "program": program},
     )
 

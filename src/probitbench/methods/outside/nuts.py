@@ -56,7 +56,7 @@ def nuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     return Estimate(
         draws=model.to_beta(d, rng),
         chains=1,
-        passes=sum(statistics["n_steps"].to_pylist()),
+        passes=posterior.passes.total + sum(statistics["n_steps"].to_pylist()),
         warnings=divergence_warnings(sum(statistics["diverging"].to_pylist()[-draws:])),
         details={"burn_in": burn_in, "program": program},
     )

@@ -57,7 +57,7 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
     estimate = Estimate(
         draws=model.to_beta(np.asarray(chain), rng),
         chains=1,
-        passes=float(packed[CALLS]),
+        passes=posterior.passes.total + float(packed[CALLS]),
         details={"burn_in": burn_in, "step_size": float(chain.warmup.stepsize), "program": program},
     )
     return stopwatch.stamped(estimate)

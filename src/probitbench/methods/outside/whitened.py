@@ -61,6 +61,7 @@ def whiten(posterior: Posterior, centre: Array, root: Array) -> Whitened:
     prior_root = posterior.coordinates.prior_root
     left, singular_values, right = np.linalg.svd(prior_root @ root)
     root = root @ right.T
+    posterior.passes.add_matrices()  # the rows are turned into the new coordinates
     return Whitened(
         posterior=posterior,
         rows=posterior.rows @ root,

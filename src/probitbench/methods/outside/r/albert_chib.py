@@ -44,4 +44,5 @@ def run_albert_chib(
     beta = np.empty((draws, posterior.problem.p))
     posterior.coordinates.write_draws(np.ascontiguousarray(answer.draws[:, : posterior.k]), rng, beta)
     details = {"burn_in": burn_in, "program": answer.program}
-    return stopwatch.stamped(Estimate(draws=beta, chains=1, passes=burn_in + draws, details=details))
+    passes = posterior.passes.total + burn_in + draws
+    return stopwatch.stamped(Estimate(draws=beta, chains=1, passes=passes, details=details))

@@ -22,6 +22,7 @@ def run_rstanarm(
     to_beta: Callable[[Array], Array],
     chains: int,
     burn_in: int,
+    set_up_passes: float = 0.0,
 ) -> Estimate:
     """Return the timed estimate of an R file. `to_beta` maps its draws to the problem's coefficients."""
     scripts = [Path(__file__).with_suffix(".R"), script]
@@ -29,7 +30,7 @@ def run_rstanarm(
     estimate = Estimate(
         draws=to_beta(answer.draws),
         chains=chains,
-        passes=answer.numbers["gradients"],
+        passes=set_up_passes + answer.numbers["gradients"],
         warnings=divergence_warnings(int(answer.numbers["divergent"])),
         details={"burn_in": burn_in, "program": answer.program},
     )

@@ -44,7 +44,9 @@ def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
         inputs["prior_sd"] = model.prior_precision**-0.5
     script = Path(__file__).with_suffix(".R")
     to_beta = partial(model.to_beta, rng=rng)
-    return run_rstanarm(script, inputs, rng, stopwatch, to_beta=to_beta, chains=1, burn_in=burn_in)
+    return run_rstanarm(
+        script, inputs, rng, stopwatch, to_beta=to_beta, chains=1, burn_in=burn_in, set_up_passes=posterior.passes.total
+    )
 
 
 METHOD = Method(
