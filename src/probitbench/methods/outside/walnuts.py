@@ -3,6 +3,8 @@
 It gets the model of whitened.py, as a compiled function that it calls without passing through Python.
 """
 
+from typing import Any
+
 import numpy as np
 
 from probitbench.fits.estimate import Estimate
@@ -18,7 +20,7 @@ _WALNUTPIE = python_packages("walnutpie", "walnutpie==0.0.3")  # pinned, since i
 # Tuned for strict ESS a second on library problems.
 _LEAST_BURN_IN = 12
 _FIRST_STEP = 1.5  # times k^(-1/4), which is how the best step for a standard normal falls
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "max_hamiltonian_error": 4.0,  # of a step, before it is halved; at 0.5, halving costs more than it gains
     "max_step_halvings": 8,
     "max_trajectory_doublings": 8,
