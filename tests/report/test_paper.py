@@ -9,7 +9,7 @@ from fabricated_results import numbers_in
 from scipy.stats import gmean
 
 from probitbench.benchmark.records import published
-from probitbench.report.analysis.overall import analyse
+from probitbench.report.analysis.gathered import analyse
 from probitbench.report.analysis.paper_numbers import paper_numbers
 from probitbench.report.analysis.verdicts import NOT_SUPPORTED, Verdict
 from probitbench.report.loading import load_results

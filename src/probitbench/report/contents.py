@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from probitbench.report.analysis.overall import Analysis, analyse
+from probitbench.report.analysis.by_target import rankings
+from probitbench.report.analysis.gathered import Analysis, analyse
 from probitbench.report.analysis.paper_numbers import paper_numbers
 from probitbench.report.analysis.ranking import rank
-from probitbench.report.analysis.rankings import rankings
 from probitbench.report.figures import choosing, claims, collapse, costs, curves, maps, overview, scenarios
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import styles_of

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
+from probitbench.benchmark.tables.labels import TUNED
 from probitbench.fits.weights import collapsed
 from probitbench.report.legacy import older_tables
 from probitbench.report.legacy.wall_clock import on_the_wall_clock
@@ -22,6 +23,7 @@ from probitbench.report.run_tables import (
     PASSES,
     SECONDS,
     TIMED_TABLES,
+    TO_THE_TARGET,
     Results,
     flags,
     numbers,
@@ -32,11 +34,6 @@ from probitbench.report.text import number
 from probitbench.scoring.intervals import Z
 from probitbench.storage import read_json, read_table
 
-# For each cost, the columns of summary.csv that give it at the target, and say whether it is projected or a bound.
-_TO_THE_TARGET = {
-    SECONDS: ("time_to_target", "projected", "time_is_bound"),
-    PASSES: ("passes_to_target", "passes_projected", "passes_is_bound"),
-}
 _OF_ONE_FIT = {SECONDS: "cpu_seconds", PASSES: "passes"}  # columns of curves.csv
 _LEAST_ESS_OF_A_CHAIN = 10  # the rate of a flagged chain with a lower ESS reflects only its budget
 _OPTIONAL_NUMBERS = ("target", "time_limit", "passes_per_ess", "draws")
@@ -61,7 +58,7 @@ def load_results(paths: Iterable[str | Path]) -> Results:
 def results_of(stored: Mapping[str, pd.DataFrame], provenance: dict[str, Any], cost: str = SECONDS) -> Results:
     """Return the results that these stored tables hold, with speeds in this cost."""
     tables = older_tables.upgraded(stored)
-    methods = _methods(tables, provenance["config"])
+    methods = _methods(tables, provenance)
     tables |= {name: _with_rates(tables[name], methods) for name in TIMED_TABLES if name in tables}
     summary = tables["summary"]
     targets = summary["target"].dropna().unique()
@@ -126,7 +123,7 @@ def _with_rates_in_passes(summary: pd.DataFrame, methods: pd.DataFrame) -> pd.Da
 
 def _with_speeds_to_target(table: pd.DataFrame, methods: pd.DataFrame, cost: str) -> pd.DataFrame:
     """Take the speed of each row that has a target from its cost. A bound on the cost gives one on the speed."""
-    column, projected, is_bound = _TO_THE_TARGET[cost]
+    column, projected, is_bound = TO_THE_TARGET[cost]
     is_sampler = table["method"].map(methods["sampler"])
     at_most = flags(table, is_bound) & is_sampler
     times = {f"time{end}": numbers(table, column + end) for end in ENDS}
@@ -152,7 +149,7 @@ def _with_cpu_seconds(summary: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFra
 
 
 def _entered(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return, for each scenario and method, whether the fit was asked for, was installed and has a place on the axis."""
+    """Return, for each scenario and method, whether the fit was asked for, could run and has a place on the axis."""
     installed = ~summary.get("installed", pd.Series(True, summary.index)).eq(False) & summary["counted"]
     return installed.set_axis(pd.MultiIndex.from_frame(summary[["scenario", "method"]])).unstack(fill_value=False)
 
@@ -169,11 +166,14 @@ def _with_texts(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     return table.assign(**{name: table[name].fillna("").map(str) if name in table else "" for name in names})
 
 
-def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> pd.DataFrame:
-    """Return a row for each method in any table. The column `sampler` marks those that are ranked by speed."""
+def _methods(tables: Mapping[str, pd.DataFrame], provenance: Mapping[str, Any]) -> pd.DataFrame:
+    """Return a row for each method in any table. The column `sampler` marks those that are ranked by speed.
+
+    `free_set_up` marks an outside program whose set-up was off its clock, as it was up to version 0.4.
+    """
     summary = tables["summary"]
     described = {row["method"]: row for row in tables["methods"].to_dict("records")} if "methods" in tables else {}
-    entries = {entry["name"]: entry for entry in _entries(config)}
+    entries = {entry["name"]: entry for entry in _entries(provenance["config"])}
     columns = [table["method"] for name, table in tables.items() if name != "marginals" and "method" in table]
     names = pd.concat([summary["method"], *columns]).replace("", None).dropna().unique()
     rows = [described.get(name) or older_tables.method_row(name, entries.get(name, {})) for name in names]
@@ -187,6 +187,9 @@ def _methods(tables: Mapping[str, pd.DataFrame], config: Mapping[str, Any]) -> p
     uncoupled = [name for name, each in options.items() if each.get("velocities") == "independent"]
     methods["uncoupled"] = methods.index.isin(uncoupled) & (methods["built_in"] == "hmc")
     methods["reused"] = methods.index.isin(summary.loc[flags(summary, "reused"), "method"])
+    methods["free_set_up"] = methods["built_in"].isin(TUNED) & methods.index.isin(
+        older_tables.timed_before_one_clock(summary, provenance)
+    )
     methods["has_passes"] = methods.index.isin(summary.loc[numbers(summary, "passes").notna(), "method"])
     return methods
 

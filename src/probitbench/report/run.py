@@ -11,9 +11,9 @@ from probitbench.benchmark.records import paths, published
 from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.errors import InputError
 from probitbench.report import views
-from probitbench.report.analysis.overall import analyse
+from probitbench.report.analysis.by_target import ranking_table
+from probitbench.report.analysis.gathered import analyse
 from probitbench.report.analysis.ranking import rank
-from probitbench.report.analysis.rankings import ranking_table
 from probitbench.report.build import write_report
 from probitbench.report.contents import FIGURE_NAMES, figures_of
 from probitbench.report.figures.layout import Figure, whole_canvas

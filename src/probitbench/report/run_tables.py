@@ -6,23 +6,31 @@ from typing import Any
 
 import pandas as pd
 
+from probitbench.benchmark.measuring.reading import LOW_TARGET
+from probitbench.benchmark.tables.labels import PUBLISHED as PUBLISHED
+from probitbench.benchmark.tables.labels import origin_mark, with_tuning
 from probitbench.report.text import TIMES, listing, marks
 
 OWN = "own"  # the family of a user's sampler
 ENDS = ("", "_low", "_high")  # the suffixes of a value and of the two ends of its 95% interval
-PUBLISHED = "°"  # marks what is reused from the published run
-CONTRIBUTED = "+"  # marks a sampler whose results come from somebody else's pack
 SECONDS = "seconds"
 PASSES = "passes"
 COSTS = (SECONDS, PASSES)
+# For each cost, the columns of summary.csv that give it at the target, and say whether it is projected or a bound.
+TO_THE_TARGET = {
+    SECONDS: ("time_to_target", "projected", "time_is_bound"),
+    PASSES: ("passes_to_target", "passes_projected", "passes_is_bound"),
+}
 TIMED_TABLES = ("summary", "budget", "scaling")
 _CLOCK_TICK = 1e-6  # a sampler may report that it took no time
 _OF_SCENARIOS = ("summary", "curves")
 _PROGRAMS = {  # as their users know them
-    "stan": "Stan",
-    "nuts": "PyMC",
-    "mams": "BlackJAX",
-    "walnuts": "WALNUTS",
+    "stan": "tuned Stan",
+    "nuts": "tuned PyMC",
+    "mams": "tuned BlackJAX",
+    "walnuts": "tuned WALNUTS",
+    "stan-default": "default Stan",
+    "pymc-default": "default PyMC",
     "mcmcpack": "MCMCpack",
 }
 
@@ -84,10 +92,20 @@ class Results:
         return list(self.scenarios.index[~self.scenarios["simulated"]])
 
     @property
+    def rescaled_scenarios(self) -> list[str]:
+        """The scenarios that mix measured and reused results, which are the only ones whose reused times are scaled."""
+        kinds = self.summary[self.summary["status"] != "skipped"].groupby("scenario", sort=False)["reused"].nunique()
+        return list(kinds.index[kinds > 1])
+
+    @property
     def reused_studies(self) -> list[str]:
         """The names of the studies that have a row from the published run."""
         studies = {name: table for name, table in self.tables.items() if name not in _OF_SCENARIOS}
         return [name for name, table in studies.items() if flags(table, "reused").any()]
+
+    def is_fair_at(self, target: float) -> bool:
+        """Return whether samplers can be compared at this ESS. At a low one, a free set-up decides the outcome."""
+        return not (target <= LOW_TARGET and self.cost == SECONDS and self.where("free_set_up"))
 
     def study(self, name: str, column: str) -> pd.DataFrame:
         """Return the rows of a table that have a value in `column`. There are none if its study did not run."""
@@ -115,18 +133,21 @@ class Results:
             if names
         ]
 
-    def method_label(self, method: str) -> str:
-        """Return a method's label, marked if it is contributed, or else if any of its results is reused."""
-        return self.plain_label(method) + self.origin_mark(method, self.methods.loc[method, "reused"])
+    def method_label(self, method: str, reused: bool | None = None) -> str:
+        """Return a method's label as a reader sees it, which says if the method is tuned, contributed or reused.
 
-    def origin_mark(self, method: str, reused: bool) -> str:
-        """Return the mark of a result that was not measured in this run."""
-        return CONTRIBUTED if self.methods.loc[method, "contributed_by"] else marks({PUBLISHED: reused})
+        By default it is marked as reused if any of its results is.
+        """
+        about = self.methods.loc[method]
+        mark = origin_mark(bool(about["contributed_by"]), about["reused"] if reused is None else reused)
+        return with_tuning(about["label"], about["built_in"]) + mark
 
     def program_label(self, method: str) -> str:
         """Return the usual name of an outside program, unless the config gave it a label or a name."""
-        plain = self.plain_label(method)
-        return self.method_label(method).replace(plain, _PROGRAMS.get(plain, plain), 1)
+        about = self.methods.loc[method]
+        if about["label"] != about["built_in"] or about["label"] not in _PROGRAMS:
+            return self.method_label(method)
+        return _PROGRAMS[about["label"]] + origin_mark(bool(about["contributed_by"]), about["reused"])
 
     def plain_label(self, method: str) -> str:
         return " ".join(self.methods.loc[method, "label"].split())

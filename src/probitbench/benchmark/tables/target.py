@@ -21,6 +21,7 @@ _LEAST_ESS_FOR_A_RATE = 10
 _STOPS = {
     Stop.TIME_LIMIT: "within the time_limit",
     Stop.STORAGE: "with as many draws or proposals as can be stored",
+    Stop.NO_BUDGET: "at its one fixed budget",
     Stop.DECLINED: "at the largest budget that it accepted",
     Stop.REFERENCE: "as far as its reference can tell: raise reference_effort, or lower the target",
     Stop.TARGET: "at its budgets, which were chosen for a lower one",

@@ -25,16 +25,21 @@ def leads(views: Views, sampler: str) -> list[Lead]:
     cases = [("main", len(results.scenarios), results, sampler)]
     if views.held_out is not None:
         cases.append(("held_out", len(views.held_out.scenarios), views.held_out, sampler))
-    cases += [("target", target, view, sampler) for target, view in views.at_other_targets.items()]
+    fair = {target: view for target, view in views.at_other_targets.items() if results.is_fair_at(target)}
+    cases += [("target", target, view, sampler) for target, view in fair.items()]
     cases += [("uncoupled", len(results.scenarios), results, method) for method in results.where("uncoupled")[:1]]
     found = [(condition, size, _over_the_fastest(view, method)) for condition, size, view, method in cases]
     return [Lead(condition, size, ratio) for condition, size, ratio in found if ratio] if found[0][2] else []
 
 
 def _over_the_fastest(results: Results, method: str) -> Ratio | None:
-    """Average the ratio to the fastest program. A bound counts at its value, so that no ratio is overstated."""
+    """Average the ratio to the fastest program.
+
+    A program that has only a bound may be the fastest. Where that bound is the smallest, the ratio is a lower bound.
+    """
     compared = [against_fastest(results, method, [program]) for program in results.where("family == 'outside'")]
-    if not (timed := [each.dropna(subset="ratio") for each in compared if each["ratio"].notna().any()]):
+    timed = [each.dropna(subset="ratio") for each in compared if each["ratio"].notna().any()]
+    if not timed or any(each["failed"].any() for each in compared):
         return None
-    ordered = pd.concat(timed).sort_values("ratio", kind="stable")
+    ordered = pd.concat(timed).sort_values(["ratio", "rival"])
     return mean_ratio(ordered[~ordered.index.duplicated()].sort_index())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from probitbench.report.analysis import law
 from probitbench.report.analysis.comparisons import against_fastest
-from probitbench.report.analysis.overall import Analysis
+from probitbench.report.analysis.gathered import Analysis
 from probitbench.report.analysis.ratios import Ratio, mean_ratio
 from probitbench.report.analysis.shapes import DataShape, shapes, standings
 from probitbench.report.analysis.speedups import Speedup

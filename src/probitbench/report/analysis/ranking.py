@@ -1,13 +1,18 @@
-"""The overall ranking: a performance profile of the samplers, and the approximations apart by their accuracy.
+"""The rule that orders the samplers, and the one that orders the approximations.
 
-A sampler's slowdown on a scenario is the fastest sampler's speed over its own. It is infinite if it has no speed, and
-one that is only known to be at least so slow counts at that bound. Its profile is the share of scenarios on which the
-slowdown is within a factor. The ranking is by the area under the profile, for factors from 1 to WIDEST on a log scale:
-1 if always the fastest, 0 if never within WIDEST of it.
+A sampler's slowdown on a scenario is the fastest sampler's speed over its own. It is infinite if the sampler has no
+speed there, and a bound is not a speed. Samplers are ordered by their median slowdown, then by the share of scenarios
+that they solve, and then by the area under their performance profile. A failure can make each of these three only worse
+for the sampler and only better for the others, so failing never helps.
+
+The profile is the share of scenarios on which the slowdown is within a factor. Its area, for factors from 1 to WIDEST
+on a log scale, is 1 for a sampler that is always the fastest, and 0 for one that is never within WIDEST of it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -21,32 +26,43 @@ WIDEST = 1000
 FACTORS = (2, 10)
 _REPEATS = 2000  # rankings with the speeds drawn again from their intervals
 GOOD_ESS = 1000  # an approximation this good has errors of about 0.03 posterior sd
+_COUNTS = {"solved": "solved", "projected": "is_projected", "bounded": "at_most", "reused": "reused"}
 
 
 @dataclass(frozen=True)
 class Ranking:
-    slowdowns: pd.DataFrame  # scenarios by samplers; empty where a sampler had no chance to run
-    samplers: pd.DataFrame  # by method, best first
+    slowdowns: pd.DataFrame  # scenarios by samplers; infinite without a speed, and empty where it had no chance to run
+    samplers: pd.DataFrame  # by method, best first; one that solved nothing comes last, and its `rank` is empty
     approximations: pd.DataFrame  # by method, best first; it holds every method that gives no draws
+    uncounted: list[str]  # the samplers that have no place on this axis, since they give no count of passes
+    by_area: pd.DataFrame  # `samplers` in the order of the area alone, which ranking.csv keeps
 
 
 def rank(results: Results) -> Ranking:
-    """Rank the methods, leaving out skipped fits and scenarios that were timed on unlike processors."""
+    """Rank the methods. A scenario that was timed on unlike processors is left out.
+
+    A sampler is not judged on a scenario for which it was not entered or not installed. One that it declined counts as
+    unsolved, since a sampler could otherwise gain by declining the hard ones.
+    """
     tried = results.summary[results.summary["status"] != "skipped"]
     is_sampler = tried["method"].isin(results.where("sampler"))
     comparable = tried["scenario"].isin(results.scenarios.query("not mixed_processors").index)
-    timed = tried[is_sampler & comparable]
+    timed = tried[is_sampler & comparable & tried["counted"]]
     entered = results.entered.loc[timed["scenario"].unique(), timed["method"].unique()]
-    samplers, slowdowns = _samplers(_SpeedTable(timed, entered.rename_axis(index=None, columns=None)))
+    timings = _SpeedTable(timed, entered.rename_axis(index=None, columns=None))
+    totals = _totals(timings).assign(label=[results.plain_label(method) for method in entered.columns])
+    # In the order of the names, the random numbers behind an interval do not depend on the order of the config.
+    samplers = _by_median(totals, _SpeedTable(timed, timings.entered.sort_index().sort_index(axis=1)))
     approximations = _approximations(tried[~is_sampler], tried["scenario"].unique())
-    for table in (samplers, approximations):
-        table["label"] = [results.plain_label(method) for method in table.index]
-    return Ranking(slowdowns[samplers.index], samplers, approximations)
+    approximations["label"] = [results.plain_label(method) for method in approximations.index]
+    slowdowns = pd.DataFrame(timings.slowdowns, index=timings.entered.index, columns=timings.entered.columns)
+    uncounted = sorted(set(tried.loc[is_sampler & ~tried["counted"], "method"]) - set(samplers.index))
+    return Ranking(slowdowns[samplers.index], samplers, approximations, uncounted, _by_area(totals, timings))
 
 
 @dataclass(frozen=True)
 class _SpeedTable:
-    """The samplers' results, arranged as tables of scenarios by samplers."""
+    """The samplers' results, arranged as arrays whose last two axes are scenarios and samplers."""
 
     rows: pd.DataFrame
     entered: pd.DataFrame  # whether the scenario counts for the sampler
@@ -56,38 +72,61 @@ class _SpeedTable:
         return table.reindex(index=self.entered.index, columns=self.entered.columns)
 
     def speeds(self, values: pd.Series) -> Array:
-        counted = self.rows["solved"] | self.rows["at_most"]
-        return self.table(values.fillna(self.rows["speed"]).where(counted)).to_numpy(float)
+        return self.table(values.fillna(self.rows["speed"])).to_numpy(float)
 
     @cached_property
     def solved(self) -> Array:
         return self.table(self.rows["solved"]).eq(1).to_numpy(bool)
 
-    def slowdowns(self, speeds: Array) -> Array:
-        """Return the fastest speed over each sampler's. The last two axes are scenarios and samplers.
+    @cached_property
+    def bounded(self) -> Array:
+        return self.table(self.rows["at_most"]).eq(1).to_numpy(bool)
 
-        This is the one place that decides how a bound is ranked: it counts at its value, but is never the fastest.
-        """
-        speeds = np.nan_to_num(speeds)
-        best = np.where(self.solved, speeds, 0).max(axis=-1, keepdims=True, initial=0)
-        slowdowns = np.divide(best, speeds, out=np.full(speeds.shape, np.inf), where=(speeds > 0) & (best > 0))
-        return np.where(self.entered.to_numpy(bool), np.maximum(slowdowns, 1), np.nan)
+    @cached_property
+    def contested(self) -> Array:
+        """Return where a sampler is judged on a scenario that some sampler solved. Only there is there a fastest."""
+        return self.entered.to_numpy(bool) & self.solved.any(axis=1, keepdims=True)
 
+    @cached_property
+    def slowdowns(self) -> Array:
+        return self.slowdowns_of(self.speeds(self.rows["speed"]))
+
+    @cached_property
     def retimed_speeds(self) -> Array:
-        """Return an array of repeats by scenarios by samplers, with each log speed drawn again from its interval."""
+        """Return the speeds many times over, with each log speed drawn again from its interval."""
         speeds, slowest, fastest = (self.speeds(self.rows[f"speed{end}"]) for end in ENDS)
         noise = np.random.default_rng(0).standard_normal((_REPEATS, *speeds.shape)) / Z
         return speeds * np.exp(noise * np.where(noise < 0, np.log(speeds / slowest), np.log(fastest / speeds)))
 
-    def totals(self, slowdowns: Array) -> dict[str, Array]:
-        """Summarise slowdowns over the scenarios, which are the last axis but one."""
-        finite = np.isfinite(slowdowns)
-        mean_log = np.log(np.where(finite, slowdowns, 1)).sum(axis=-2) / np.where(
-            finite.any(-2), finite.sum(-2), np.nan
-        )
-        area = np.nansum(_areas(slowdowns), axis=-2) / np.maximum(self.entered.sum().to_numpy(), 1)
-        within = {f"within_{factor}": ((slowdowns <= factor) & self.solved).sum(axis=-2) for factor in FACTORS}
-        return {"area": area, "slowdown": np.exp(mean_log)} | within
+    @cached_property
+    def retimed_slowdowns(self) -> Array:
+        return self.slowdowns_of(self.retimed_speeds)
+
+    def least_slowdowns(self, speeds: Array) -> Array:
+        """Return the fastest speed over each sampler's. Where a speed is a bound, so is the slowdown."""
+        speeds = np.where(self.solved | self.bounded, speeds, 0)
+        best = np.where(self.solved, speeds, 0).max(axis=-1, keepdims=True, initial=0)
+        slowdowns = np.divide(best, speeds, out=np.full(speeds.shape, np.inf), where=(speeds > 0) & (best > 0))
+        return np.where(self.entered.to_numpy(bool), np.maximum(slowdowns, 1), np.nan)
+
+    def slowdowns_of(self, speeds: Array) -> Array:
+        """Return the slowdowns that are ranked. This is the one place that decides that a bound counts as unsolved."""
+        return np.where(self.bounded, np.inf, self.least_slowdowns(speeds))
+
+    def area(self, slowdowns: Array) -> Array:
+        return np.nansum(_areas(slowdowns), axis=-2) / np.maximum(self.entered.sum().to_numpy(), 1)
+
+    def mean(self, speeds: Array) -> Array:
+        """Return the geometric mean slowdown. It is a lower bound if it holds one, and infinite after a failure."""
+        logs = np.where(self.contested, np.log(self.least_slowdowns(speeds)), 0)
+        return np.exp(logs.sum(axis=-2) / np.where(self.contested.any(axis=0), self.contested.sum(axis=0), np.nan))
+
+    def median(self, slowdowns: Array) -> Array:
+        """Return the median slowdown. With an even number of scenarios, it is the geometric mean of the middle two."""
+        medians = np.full((*slowdowns.shape[:-2], slowdowns.shape[-1]), np.inf)
+        for place in np.flatnonzero(self.contested.any(axis=0)):
+            medians[..., place] = np.exp(np.median(np.log(slowdowns[..., self.contested[:, place], place]), axis=-1))
+        return medians
 
 
 def _areas(slowdowns: Array) -> Array:
@@ -95,38 +134,68 @@ def _areas(slowdowns: Array) -> Array:
     return 1 - np.log(slowdowns.clip(1, WIDEST)) / np.log(WIDEST)
 
 
-def _samplers(timings: _SpeedTable) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the table of the samplers, best first, and their slowdowns."""
-    rows = timings.rows
-    slowdowns = timings.slowdowns(timings.speeds(rows["speed"]))
-    counted = {"solved": "solved", "projected": "is_projected", "bounded": "at_most", "reused": "reused"}
-    table = pd.DataFrame({name: timings.table(rows[column]).sum().astype(int) for name, column in counted.items()})
-    table["fastest"] = ((slowdowns == 1) & timings.solved).sum(axis=0)
-    table["scenarios"] = timings.entered.sum()
-    repeats = timings.totals(timings.slowdowns(timings.retimed_speeds()))
-    for name, value in timings.totals(slowdowns).items():
-        low, high = np.quantile(repeats[name], [0.025, 0.975], axis=0, method="nearest")
-        table[name] = value
-        # Further noise makes the fastest of many look faster still, so the range is stretched to hold the value.
-        table[f"{name}_low"] = np.minimum(low, value)
-        table[f"{name}_high"] = np.maximum(high, value)
-    names = table.index
-    table = table.sort_values(["area", "solved", "slowdown"], ascending=[False, False, True], kind="stable")
+def _with_interval(name: str, value: Array, repeats: Array) -> dict[str, Array]:
+    low, high = np.quantile(repeats, [0.025, 0.975], axis=0, method="nearest")
+    # Further noise makes the fastest of many look faster still, so the range is stretched to hold the value.
+    return {name: value, f"{name}_low": np.minimum(low, value), f"{name}_high": np.maximum(high, value)}
 
-    # A lead is clear if it holds despite the error of the times, by the ESS of the means too, and in a paired t test.
-    areas = pd.DataFrame(_areas(slowdowns), columns=names)
-    retimed_areas = pd.DataFrame(repeats["area"], columns=names)
-    by_means = timings.slowdowns(timings.speeds(rows["speed"] * rows["ess_realised"] / rows["ess"]))
-    areas_by_means = pd.Series(timings.totals(by_means)["area"], index=names)
+
+def _totals(timings: _SpeedTable) -> pd.DataFrame:
+    """Return each sampler's counts of scenarios, its area and its mean slowdown."""
+    rows, slowdowns, retimed = timings.rows, timings.slowdowns, timings.retimed_slowdowns
+    table = pd.DataFrame({name: timings.table(rows[column]).sum().astype(int) for name, column in _COUNTS.items()})
+    table = table.assign(fastest=(slowdowns == 1).sum(axis=0), scenarios=timings.entered.sum())
+    table = table.assign(**_with_interval("area", timings.area(slowdowns), timings.area(retimed)))
+    for factor in FACTORS:
+        within = ((each <= factor).sum(axis=-2) for each in (slowdowns, retimed))
+        table = table.assign(**_with_interval(f"within_{factor}", *within))
+    mean = timings.mean(timings.speeds(rows["speed"]))
+    ends = _with_interval("slowdown", mean, timings.mean(timings.retimed_speeds))
+    ends["slowdown_high"] = np.where((timings.bounded & timings.contested).any(axis=0), np.inf, ends["slowdown_high"])
+    has_a_mean = np.isfinite(mean) & table["solved"].gt(0)
+    return table.assign(**{name: np.where(has_a_mean, values, np.nan) for name, values in ends.items()})
+
+
+def _by_median(totals: pd.DataFrame, timings: _SpeedTable) -> pd.DataFrame:
+    table = totals.loc[timings.entered.columns]
+    medians = timings.median(timings.slowdowns), timings.median(timings.retimed_slowdowns)
+    table = table.assign(**_with_interval("median_slowdown", *medians))
+    keys = [table["median_slowdown"], -table["solved"] / table["scenarios"], -timings.area(timings.slowdowns)]
+    return _ranked(table, keys, timings)
+
+
+def _by_area(totals: pd.DataFrame, timings: _SpeedTable) -> pd.DataFrame:
+    return _ranked(totals, [-totals["area"], -totals["solved"]], timings)
+
+
+def _ranked(table: pd.DataFrame, keys: Sequence[pd.Series | Array], timings: _SpeedTable) -> pd.DataFrame:
+    """Order the samplers by these keys, smallest first. Those that tie share a rank, and stand in order of name."""
+    scores = dict(zip(table.index, zip(*keys, strict=True), strict=True))
+    order = sorted(table.index, key=lambda name: (scores[name], name))
+    ranked = [name for name in order if table.loc[name, "solved"]]
+    ranks = {name: 1 + sum(scores[other] < scores[name] for other in ranked) for name in ranked}
+    clear = _clear_leads(timings, list(pairwise(order))[: len(ranked)])
+    return table.loc[order].assign(rank=pd.Series(ranks, dtype="Int64"), clear_of_next=pd.Series(clear, dtype=object))
+
+
+def _clear_leads(timings: _SpeedTable, pairs: Sequence[tuple[str, str]]) -> dict[str, bool]:
+    """Return whether the first of each pair has a clearly larger area than the second.
+
+    A lead is clear if it holds despite the error of the times, by the ESS of the means too, and in a paired t test.
+    """
+    rows, names = timings.rows, timings.entered.columns
+    areas = pd.DataFrame(_areas(timings.slowdowns), columns=names)
+    retimed_areas = pd.DataFrame(timings.area(timings.retimed_slowdowns), columns=names)
+    by_means = timings.slowdowns_of(timings.speeds(rows["speed"] * rows["ess_realised"] / rows["ess"]))
+    areas_by_means = pd.Series(timings.area(by_means), index=names)
     clear = {}
-    for method, following in zip(table.index, table.index[1:], strict=False):
+    for method, following in pairs:
         leads = (areas[method] - areas[following]).dropna().to_numpy()
         beyond_timing = (retimed_areas[method] - retimed_areas[following]).quantile(0.025) > 0
         half_width = t_half_width(standard_error(leads), len(leads) - 1) if len(leads) > 1 else 0
         by_either_score = areas_by_means[method] > areas_by_means[following]
         clear[method] = bool(beyond_timing and by_either_score and len(leads) and leads.mean() > half_width)
-    table["clear_of_next"] = pd.Series(clear, dtype=object)
-    return table, pd.DataFrame(slowdowns, index=timings.entered.index, columns=names)
+    return clear
 
 
 def _approximations(rows: pd.DataFrame, scenarios: np.ndarray) -> pd.DataFrame:

@@ -40,11 +40,23 @@ def shapes(results: Results) -> list[DataShape]:
 
 
 def standings(rows: pd.DataFrame) -> pd.DataFrame:
-    """Order the methods by the number of scenarios that they have, and then by their geometric mean speed."""
+    """Order the methods by the number of scenarios that they solve, and then by their geometric mean speed.
+
+    `bounds` counts the speeds in that mean that are only upper bounds. A mean that holds one has no lower end.
+    """
     by_method = rows.groupby("method")
-    table = by_method[_SPEEDS].agg(geometric_mean).assign(scenarios=by_method.size())
+    table = by_method[_SPEEDS].agg(geometric_mean).assign(scenarios=by_method["solved"].sum())
+    table["bounds"] = by_method["at_most"].sum()
+    table["speed_low"] = table["speed_low"].mask(table["bounds"] > 0, 0)
     table = table.join(by_method[["at_least", "at_most", "is_projected"]].any())
     return table.sort_values(["scenarios", "speed"], ascending=False)
+
+
+def wins(shape: DataShape, method: str) -> int:
+    """Return the number of a shape's scenarios on which this method is the fastest of the candidates."""
+    rows = shape.candidates
+    fastest = rows[rows["speed"] == rows.groupby("scenario")["speed"].transform("max")]
+    return int(fastest["method"].eq(method).sum())
 
 
 def near_tie(table: pd.DataFrame) -> list[str]:

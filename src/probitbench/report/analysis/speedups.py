@@ -26,7 +26,13 @@ class Speedup:
     factors: pd.DataFrame  # by scenario, as `against_fastest` gives them
     mean: Ratio
     without_speed: int  # the number of scenarios left out because the program collapsed or failed
+    lost: int  # the number left out because the program has a speed and the built-in sampler has none
     split: pd.DataFrame  # by scenario, `algorithm` and `implementation`, whose product is the ratio
+
+    @property
+    def timed(self) -> pd.DataFrame:
+        """The rows of `factors` in which both sides have a time, and not a bound."""
+        return self.factors[~self.mean.is_bound]
 
 
 def speedups(results: Results, ranking: Ranking) -> list[Speedup]:
@@ -46,6 +52,7 @@ def default_sampler(results: Results, ranking: Ranking) -> str | None:
 def _speedup(results: Results, sampler: str, program: str) -> Speedup | None:
     compared = against_fastest(results, sampler, [program])
     factors = compared.dropna(subset="ratio").query("not at_most")
+    left_out = compared.drop(factors.index)["outcome"]
     if (mean := mean_ratio(factors)) is None:
         return None
     built_in = _BUILT_IN_VERSIONS.get(results.methods.loc[program, "built_in"])
@@ -56,5 +63,5 @@ def _speedup(results: Results, sampler: str, program: str) -> Speedup | None:
             results.rows_of(each).query("solved")["speed"] for each in (sampler, same_algorithm, program)
         )
         split = pd.DataFrame({"algorithm": own / same, "implementation": same / outside}).dropna()
-    without_speed = int((compared["outcome"].eq(SpeedOutcome.WIN.value) & compared["ratio"].isna()).sum())
-    return Speedup(sampler, program, same_algorithm, factors, mean, without_speed, split)
+    without_speed, lost = (int(left_out.eq(each.value).sum()) for each in (SpeedOutcome.WIN, SpeedOutcome.LOSS))
+    return Speedup(sampler, program, same_algorithm, factors, mean, without_speed, lost, split)

@@ -10,12 +10,13 @@ from probitbench.report.analysis.speedups import Speedup
 from probitbench.report.legacy.wall_clock import ranking_csv
 from probitbench.report.output.macros import Macro, program_macros, range_macros
 from probitbench.report.run_tables import Results
-from probitbench.report.text import number
+from probitbench.report.text import ABSENT, number
 
 _RIVALS = ("gibbs", "mcmcpack", "bayesm", "nuts")
 _RANK_COLUMNS = ("rank", "solved", "fastest", "within_2", "within_10", "area")
 _OF_RANKING = "; from ranking.csv, which counts only what was reached within the time limit"
-_OF_SPLIT = "; do not quote it, since it uses lower bounds as values and may count unlike passes alike"
+_OF_SPLIT = "; over the scenarios where each side has a time"
+_OF_SPLIT_BY_PASSES = "; do not quote it for a run of version 0.4 or earlier, which counted unlike passes alike"
 
 
 def older_macros(limited: Results, ranking: Ranking, results: Results, speedups: Sequence[Speedup]) -> list[Macro]:
@@ -26,11 +27,15 @@ def older_macros(limited: Results, ranking: Ranking, results: Results, speedups:
 def rank_cells(ranking: Ranking) -> dict[str, str]:
     """Return the cells of ranking.csv that the macro pbRank looks up."""
     return {
-        f"(ranking)/{row['method']}/{column}": format(row[column], ".2f" if column == "area" else ".0f")
+        f"(ranking)/{row['method']}/{column}": _rank_cell(row[column], column)
         for row in ranking_csv(ranking).to_dict("records")
         for column in _RANK_COLUMNS
-        if pd.notna(row[column])
+        if pd.notna(row[column]) or column == "rank"
     }
+
+
+def _rank_cell(value: float, column: str) -> str:
+    return ABSENT if pd.isna(value) else format(value, ".2f" if column == "area" else ".0f")
 
 
 def _range(name: str, values: pd.Series, meaning: str) -> list[Macro]:
@@ -38,10 +43,10 @@ def _range(name: str, values: pd.Series, meaning: str) -> list[Macro]:
 
 
 def _of_ranking(ranking: Ranking) -> Iterator[Macro]:
-    for best in ranking.samplers.head(1).to_dict("records"):
+    for best in ranking.by_area.head(1).to_dict("records"):
         yield Macro("Samplers", str(len(ranking.samplers)), "number of samplers ranked", _OF_RANKING)
         yield Macro("RankedScenarios", str(best["scenarios"]), "number of scenarios in the ranking", _OF_RANKING)
-        yield Macro("Best", best["label"], "the sampler that ranks first", _OF_RANKING)
+        yield Macro("Best", best["label"] if best["solved"] else ABSENT, "the sampler that ranks first", _OF_RANKING)
         yield Macro("BestWithinTwo", str(best["within_2"]), "scenarios where it is within 2 of the best", _OF_RANKING)
         yield Macro("BestWithinTen", str(best["within_10"]), "scenarios where it is within 10 of the best", _OF_RANKING)
     for label in ranking.approximations["label"].head(1):
@@ -84,19 +89,18 @@ def _means_ratios(results: Results, method: str, rival: str) -> pd.Series:
 
 def _of_splits(results: Results, speedups: Sequence[Speedup]) -> Iterator[Macro]:
     for name, each in program_macros(results, speedups).items():
+        remark = _OF_SPLIT if each.same_algorithm else _OF_SPLIT + _OF_SPLIT_BY_PASSES
         for part, values in released_split(results, each).items():
-            if len(values):
-                meaning = f"the {part}'s part of {name}"
-                yield Macro(name + str(part).title(), number(geometric_mean(values)), meaning, _OF_SPLIT)
+            value = number(geometric_mean(values.astype(float)))
+            yield Macro(name + str(part).title(), value, f"the {part}'s part of {name}", remark)
 
 
 def released_split(results: Results, speedup: Speedup) -> pd.DataFrame:
-    """Split a speed-up by scenario, with bounds as values. A program that does not run Gibbs is split by passes."""
-    if speedup.same_algorithm is None:
-        algorithm = _passes(results, speedup.program) / _passes(results, speedup.sampler)
-    else:
-        algorithm = results.rows_of(speedup.sampler)["speed"] / results.rows_of(speedup.same_algorithm)["speed"]
-    return pd.DataFrame({"algorithm": algorithm, "implementation": speedup.factors["ratio"] / algorithm}).dropna()
+    """Split a speed-up by scenario, leaving out bounds. A program that does not run Gibbs is split by passes."""
+    if speedup.same_algorithm is not None:
+        return speedup.split
+    algorithm = _passes(results, speedup.program) / _passes(results, speedup.sampler)
+    return pd.DataFrame({"algorithm": algorithm, "implementation": speedup.timed["ratio"] / algorithm}).dropna()
 
 
 def _passes(results: Results, method: str) -> pd.Series:

@@ -4,6 +4,7 @@ The first release wrote no strict ESS and no methods.csv. Its fits are judged by
 are described from the config in provenance.json.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from probitbench.report.run_tables import ENDS, OWN, TIMED_TABLES, flags, number
 
 # The scores that the first release wrote into small_sample.csv, with their headers in the report.
 SMALL_SAMPLE_SCORES = {"bias": "Bias", "coefficient_error": "Error", "coverage": "Coverage", "log_score": "Log score"}
+_FIRST_WITH_ONE_CLOCK = (0, 5)
 
 
 def upgraded(stored: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -37,6 +39,17 @@ def upgraded(stored: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 def ess_name(summary: pd.DataFrame) -> str:
     """Return the name of the ESS by which a stored summary is judged."""
     return "strict ESS" if "ess_strict" in summary else "ESS of the means"
+
+
+def timed_before_one_clock(summary: pd.DataFrame, provenance: Mapping[str, Any]) -> set[str]:
+    """Return the methods that have a time from version 0.4 or earlier, or from a version that is not recorded."""
+    later = []
+    for name, environment in provenance.get("environments", {}).items():
+        version = str(environment.get("versions", {}).get("probitbench", ""))
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) >= _FIRST_WITH_ONE_CLOCK:
+            later.append(name)
+    is_later = summary.get("environment", pd.Series("", summary.index)).isin(later)
+    return set(summary.loc[summary["seconds"].notna() & ~is_later, "method"])
 
 
 def _judged_by_means(table: pd.DataFrame) -> pd.DataFrame:

@@ -45,11 +45,11 @@ def on_the_wall_clock(results: Results) -> Results:
 
 
 def ranking_csv(ranking: Ranking) -> pd.DataFrame:
-    """Return the rows of ranking.csv: the samplers, and then the approximations."""
-    groups = {"sampler": ranking.samplers, "approximation": ranking.approximations}
+    """Return the rows of ranking.csv: the samplers in the order of their areas, and then the approximations."""
+    approximations = ranking.approximations.assign(rank=range(1, len(ranking.approximations) + 1))
     rows = [
-        {"group": group, "rank": place, "method": method, **row}
-        for group, table in groups.items()
-        for place, (method, row) in enumerate(table.to_dict("index").items(), start=1)
+        {"group": group, "method": method, **row}
+        for group, table in {"sampler": ranking.by_area, "approximation": approximations}.items()
+        for method, row in table.to_dict("index").items()
     ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"rank": "Int64"})

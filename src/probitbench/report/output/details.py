@@ -7,9 +7,9 @@ import pandas as pd
 from probitbench.report.formats import ReportTable
 from probitbench.report.legacy.older_tables import SMALL_SAMPLE_SCORES
 from probitbench.report.output.cells import Row, TableColumn, ends, measured, plain, records, table, with_errors
-from probitbench.report.run_tables import PUBLISHED, Results
+from probitbench.report.run_tables import PASSES, SECONDS, TO_THE_TARGET, Results
 from probitbench.report.templates import passage
-from probitbench.report.text import ABSENT, TIMES, marks, with_interval
+from probitbench.report.text import ABSENT, TIMES, marks, number, with_interval
 
 
 def detailed_tables(results: Results) -> list[ReportTable]:
@@ -27,9 +27,7 @@ def _by_scenario(
         heading = f"{results.label(key)} ({results.size(key)}, {results.scenarios.loc[key, 'prior']} prior)"
         ordered = own.sort_values("method", key=lambda names: ~names.map(results.methods["own"]), kind="stable")
         grouped += [row | {"group": heading} for row in ordered.to_dict("records")]
-    label = TableColumn(
-        "Method", lambda row: results.plain_label(row["method"]) + marks({PUBLISHED: row["reused"]}), 0.14
-    )
+    label = TableColumn("Method", lambda row: results.method_label(row["method"], row["reused"]), 0.14)
     return table(name, title, results, grouped, [label, *columns], shown=rows)
 
 
@@ -37,17 +35,29 @@ def _summary(results: Results) -> ReportTable:
     def time(row: Row) -> str:
         return marks({"≥": row["at_most"], "≈": row["is_projected"]}) + with_interval(*ends(row, "time"))
 
+    def other_cost(row: Row) -> str:
+        name, projected, is_bound = TO_THE_TARGET[other]
+        if not results.has_passes or not results.methods.loc[row["method"], "sampler"]:
+            return ABSENT
+        if other == PASSES and pd.notna(row["seconds"]) and pd.isna(row["passes"]):
+            return "no count"
+        if row.get(is_bound) is True:
+            return f"≥{number(row[name + '_low'])}"
+        return marks({"≈": row.get(projected) is True}) + measured(row, name)
+
     def speed(row: Row) -> str:
         if pd.isna(row["speed"]):
             return ABSENT
         signs = marks({"≤": row["at_most"], "≥": row["at_least"], "≈": row["is_projected"]})
         return signs + (with_interval(*ends(row, "speed")) if pd.isna(row["time"]) else measured(row, "speed"))
 
+    other = SECONDS if results.cost == PASSES else PASSES
     columns = [
         plain("Status", "status", "l"),
         TableColumn("Fit", lambda row: measured(row, "fit_seconds") + marks({" §": row["clocks_disagree"] is True})),
         TableColumn("ESS", lambda row: marks({"≥ ": row["bound"]}) + measured(row, "ess")),
-        TableColumn("Seconds to target", time),
+        TableColumn(f"{results.cost.title()} to target", lambda row: time(row) if row["counted"] else "no count"),
+        TableColumn(other.title(), other_cost),
         TableColumn("Speed", speed),
         TableColumn("Set-up", lambda row: measured(row, "setup_seconds")),
         TableColumn("Rate", lambda row: measured(row, "running_rate")),
@@ -94,9 +104,10 @@ def _methods(results: Results) -> ReportTable:
         TableColumn("Label", lambda row: results.method_label(row["name"]), 0.2),
         plain("Name", "name", 0.2),
         plain("Family", "family", 0.14),
-        TableColumn("What it is", lambda row: row["description"] or ABSENT, 0.46),
+        TableColumn("What it is", lambda row: passage("table_captions", "method_about", row=row) or ABSENT, 0.46),
     ]
-    return table("methods", "Methods", results, records(results.methods), columns)
+    ordered = results.methods.sort_values("own", ascending=False, kind="stable")
+    return table("methods", "Methods", results, records(ordered), columns)
 
 
 def _scenarios(results: Results) -> ReportTable:
@@ -106,7 +117,9 @@ def _scenarios(results: Results) -> ReportTable:
         TableColumn("Data", lambda row: passage("table_captions", "scenario_data", row=row), 0.48),
         TableColumn("Reference", lambda row: passage("table_captions", "scenario_reference", row=row), 0.23),
     ]
-    return table("scenarios", "Scenarios and references", results, records(results.scenarios), columns)
+    reused = results.summary.groupby("scenario")["reused"].any()
+    ordered = results.scenarios.sort_index(key=lambda names: names.map(reused), kind="stable")
+    return table("scenarios", "Scenarios and references", results, records(ordered), columns)
 
 
 def _reasons(results: Results) -> ReportTable:

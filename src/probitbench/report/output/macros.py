@@ -1,5 +1,6 @@
 """Compute the macros of macros.tex: named numbers, and cells of the tables, for an author's paper to quote."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import pandas as pd
 
 from probitbench.report.analysis.comparisons import against_fastest, chains
 from probitbench.report.analysis.speedups import Speedup
-from probitbench.report.run_tables import ENDS, Results
+from probitbench.report.run_tables import ENDS, PASSES, SECONDS, TO_THE_TARGET, Results
 from probitbench.report.text import ABSENT, marks, number, supported
 
 _BOUNDED_BY = {
@@ -18,6 +19,8 @@ _BOUNDED_BY = {
     "ess_strict_per_second": "ess_strict_is_bound",
 }
 _VALUES = ("seconds", *_BOUNDED_BY, "mean_error", "time_to_target", "setup_seconds", "running_rate")
+_IN_PASSES = ("passes", "passes_to_target")
+_MARKED_BY = {name: (is_bound, projected) for name, projected, is_bound in TO_THE_TARGET.values()}
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ def named_numbers(results: Results, speedups: Sequence[Speedup]) -> Iterator[Mac
     for name, each in program_macros(results, speedups).items():
         value = marks({"≥": each.mean.at_least}) + number(each.mean.value)
         yield Macro(name, value, f"speed of {each.sampler} over {each.program}'s, geometric mean")
+        yield Macro(f"{name}Bounds", str(each.mean.bounds), f"number of lower bounds that {name} holds")
 
 
 def range_macros(name: str, least: str, most: str, meaning: str) -> list[Macro]:
@@ -58,21 +62,25 @@ def program_macros(results: Results, speedups: Sequence[Speedup]) -> dict[str, S
 
 
 def cells(results: Results, rankings: pd.DataFrame) -> dict[str, str]:
-    """Return the cells of summary.csv and rankings.csv that the macros pbValue and pbRankAt look up."""
+    """Return the cells of summary.csv and rankings_by_cost.csv that pbValue, pbRankAt and pbRankByPasses look up."""
     summary = results.summary
     # Whether a fit times out depends on the machine, which should not decide whether a paper compiles.
     ran = summary[summary["seconds"].notna() | (summary["status"] == "timeout")]
-    columns = [*(name for name in _VALUES if name in results.stored["summary"]), "seconds_to_target"]
+    columns = [*(name for name in (*_VALUES, *_IN_PASSES) if name in results.stored["summary"]), "seconds_to_target"]
     found = {
         f"{row['scenario']}/{row['method']}/{column}": _cell(row, column)
         for row in ran.to_dict("records")
         for column in columns
     }
     for row in rankings.dropna(subset="target").to_dict("records"):
-        place = f"({row['target']:.0f})/{row['method']}"
-        found[f"{place}/rank"] = str(row["rank"])
-        found[f"{place}/area"] = f"{row['area']:.2f}"
-        found[f"{place}/slowdown"] = marks({"≥": row["bounded"]}) + supported(*(row[f"slowdown{end}"] for end in ENDS))
+        place = f"({row['target']:.0f}{'-passes' if row.get('cost') == PASSES else ''})/{row['method']}"
+        mean, median = ([row[name + end] for end in ENDS] for name in ("slowdown", "median_slowdown"))
+        found[f"{place}/rank"] = number(row["rank"])
+        found[f"{place}/area"] = f"{row['area']:.2f}" if row["scenarios"] else ABSENT
+        found[f"{place}/slowdown"] = marks({"≥": mean[2] == math.inf}) + supported(*mean)
+        found[f"{place}/median_slowdown"] = supported(*median) if math.isfinite(median[0]) else ABSENT
+        found[f"{place}/timed"] = str(row["timed"])
+        found[f"{place}/bounded"] = str(row["bounded"])
     return found
 
 
@@ -83,12 +91,11 @@ def _ratio(row: dict[Any, Any]) -> str:
 def _cell(row: dict[Any, Any], column: str) -> str:
     """Print one cell of the summary. It is a dash if the method ran and has no such number."""
     value, low, high = (row.get(column + end) for end in ENDS)
-    if column == "time_to_target" and row["time_is_bound"] is True:
-        return f"≥{number(low)}"
-    if column == "time_to_target":
-        return marks({"≈": row["projected"] is True}) + supported(value, low, high)
+    if column in _MARKED_BY:
+        is_bound, projected = (row[name] is True for name in _MARKED_BY[column])
+        return f"≥{number(low)}" if is_bound else marks({"≈": projected}) + supported(value, low, high)
     if pd.isna(value):
         return ABSENT
     bound = column in _BOUNDED_BY and row[_BOUNDED_BY[column]] is True
-    uncertified = column != "seconds" and not row["reference_certified"]
+    uncertified = column not in (SECONDS, PASSES) and not row["reference_certified"]
     return marks({"≥": bound}) + supported(value, low, high) + marks({"†": uncertified})

@@ -1,30 +1,34 @@
 """The tables that compare methods over all scenarios, and those on the claims made for `direct`."""
 
+import math
 from functools import partial
 
 import pandas as pd
 
 from probitbench.report.analysis import law
-from probitbench.report.analysis.comparisons import against_fastest, tally
-from probitbench.report.analysis.overall import Analysis
-from probitbench.report.analysis.ranking import FACTORS, GOOD_ESS, WIDEST, Ranking
-from probitbench.report.analysis.ratios import Ratio, geometric_mean, mean_ratio
+from probitbench.report.analysis.comparisons import against_fastest, mean_speed_ratio, tally
+from probitbench.report.analysis.gathered import Analysis
+from probitbench.report.analysis.ranking import FACTORS, GOOD_ESS, Ranking
+from probitbench.report.analysis.ratios import Ratio, geometric_mean
 from probitbench.report.analysis.shapes import DataShape, near_tie, shapes, standings
 from probitbench.report.analysis.speedups import Speedup
 from probitbench.report.analysis.verdicts import NOT_TESTED, SMALL, Verdict
 from probitbench.report.formats import ReportTable
 from probitbench.report.output.cells import Row, TableColumn, ends, measured, plain, records, table
-from probitbench.report.run_tables import Results, flags
+from probitbench.report.run_tables import PASSES, SECONDS, Results, flags
 from probitbench.report.templates import passage
-from probitbench.report.text import ABSENT, TIMES, marks, number, power_of_ten, span, with_error
+from probitbench.report.text import ABSENT, TIMES, counted, marks, number, power_of_ten, span, with_error
 
 
 def leading_tables(analysis: Analysis, rankings: pd.DataFrame, claims: pd.DataFrame) -> list[ReportTable]:
+    """Return the tables that open the report. `rankings` holds the rows of rankings_by_cost.csv."""
     results = analysis.views.compared
+    in_each_cost = rankings if "cost" in rankings else rankings.assign(cost=SECONDS)
     tables = [
         rivals_table(results, analysis.ranking),
         _ranking(results, analysis.ranking),
-        _rankings(results, rankings),
+        _costs(results, in_each_cost),
+        _rankings(results, in_each_cost[in_each_cost["cost"] == results.cost]),
         _approximations(results, analysis.ranking),
         advice_table(results),
         _speedups(results, analysis.speedups),
@@ -41,8 +45,25 @@ def _method(results: Results, header: str) -> TableColumn:
 def _ratio(ratio: Ratio | None) -> str:
     if ratio is None:
         return ABSENT
-    bounds = marks({"≥": ratio.at_least, "≤": ratio.at_most})
-    return f"{bounds}{number(ratio.value)} [{number(ratio.low)}, {number(ratio.high)}]"
+    if ratio.bounds:
+        sign = "≥" if ratio.at_least else "≤"
+        return f"{sign}{number(ratio.value)} (holds {counted(ratio.bounds, 'bound')})"
+    return f"{number(ratio.value)} [{number(ratio.low)}, {number(ratio.high)}]"
+
+
+def _median(row: Row) -> str:
+    """Print the number that orders the samplers. Each has two figures, so that rounding cannot reverse two of them."""
+    value = row["median_slowdown"]
+    if pd.isna(value):
+        return "no count"
+    return number(value) if math.isfinite(value) else "unsolved"
+
+
+def _rank_and_median(row: Row) -> str:
+    if pd.isna(row["rank"]):
+        return _median(row)
+    projected = f", {row['projected']}≈" if row["projected"] else ""
+    return f"{row['rank']}: {_median(row)} ({row['timed']}{projected})"
 
 
 def rivals_table(results: Results, ranking: Ranking) -> ReportTable:
@@ -51,14 +72,13 @@ def rivals_table(results: Results, ranking: Ranking) -> ReportTable:
     ranked = records(ranking.samplers)
     for row in [each for each in ranked if each["name"] in results.where("own")] or ranked:
         compared = against_fastest(results, row["name"], results.where("sampler"))
-        ratio = mean_ratio(compared)
+        ratio = mean_speed_ratio(compared)
         troubled = int(results.rows_of(row["name"])["status"].ne("ok").sum())
         if len(compared):
-            times = {"time": _ratio(ratio and ratio.inverse()), "timed": int(compared["ratio"].count())}
-            rows.append(row | times | tally(compared) | {"troubled": troubled})
+            rows.append(row | {"time": _ratio(ratio and ratio.inverse()), "troubled": troubled} | tally(compared))
     counts = {"win": "Ahead", "close": "Close", "loss": "Behind", "neither": "Unsolved", "troubled": "Not ok"}
-    columns = [_method(results, "Sampler"), plain("Rank", "place"), plain("Time over the rival's", "time")]
-    columns.append(plain("In that mean", "timed"))
+    effort = "Passes" if results.cost == PASSES else "Time"
+    columns = [_method(results, "Sampler"), plain(f"{effort} over the rival's", "time")]
     columns += [plain(header, name) for name, header in counts.items()]
     return table("rivals", "Against the fastest rival", results, rows, columns)
 
@@ -68,32 +88,56 @@ def _ranking(results: Results, ranking: Ranking) -> ReportTable:
         value, low, high = ends(row, name)
         return f"{value}" if low == high else f"{value} [{low}, {high}]"
 
+    def interval(row: Row) -> str:
+        value, low, high = ends(row, "median_slowdown")
+        return f"[{number(low)}, {number(high)}]" if math.isfinite(value) else ABSENT
+
     columns = [
-        plain("Rank", "place"),
+        plain("Rank", "rank"),
         _method(results, "Sampler"),
-        TableColumn("Area", lambda row: "{:.2f} [{:.2f}, {:.2f}]".format(*ends(row, "area"))),
+        TableColumn("Median slowdown", _median),
+        TableColumn("Interval", interval, "l"),
+        TableColumn("Solved", lambda row: f"{row['solved']} of {row['scenarios']}"),
+        TableColumn("Bounds", lambda row: row["bounded"] or ABSENT),
         plain("Fastest", "fastest"),
         *(TableColumn(f"Within {factor}", partial(count, f"within_{factor}")) for factor in FACTORS),
-        TableColumn("Solved", lambda row: f"{row['solved']} of {row['scenarios']}"),
         TableColumn("Lead", lambda row: {True: "clear", False: "close"}.get(row["clear_of_next"], ABSENT), "l"),
     ]
-    rows = records(ranking.samplers)
-    return table("ranking", "The samplers, ranked", results, rows, columns, ranking=ranking, widest=WIDEST)
+    return table("ranking", "The samplers, ranked", results, records(ranking.samplers), columns, ranking=ranking)
+
+
+def _side_by_side(
+    name: str, title: str, results: Results, first: pd.DataFrame, parts: dict[str, pd.DataFrame]
+) -> ReportTable:
+    """Return a table with a column for each of several rankings, and the samplers in the order of the `first`."""
+
+    def cell(part: pd.DataFrame, sampler: Row) -> str:
+        found = part[part["method"] == sampler["name"]].to_dict("records")
+        return _rank_and_median(found[0]) if found else ABSENT
+
+    columns = [
+        _method(results, "Sampler"),
+        *(TableColumn(header, partial(cell, part), "l") for header, part in parts.items()),
+    ]
+    return table(name, title, results, records(first.set_index("method")), columns)
+
+
+def _costs(results: Results, rankings: pd.DataFrame) -> ReportTable:
+    main = rankings[flags(rankings, "is_main")]
+    costs = sorted(main["cost"].unique(), key=lambda cost: cost != results.cost)
+    parts = {f"By {cost}": main[main["cost"] == cost] for cost in costs}
+    first = main[main["cost"].eq(results.cost) & (len(costs) > 1)]
+    return _side_by_side("costs", "The ranking in seconds and in passes", results, first, parts)
 
 
 def _rankings(results: Results, rankings: pd.DataFrame) -> ReportTable:
-    def cell(at_target: pd.DataFrame, sampler: Row) -> str:
-        (row,) = at_target[at_target["method"] == sampler["name"]].to_dict("records")
-        counts = f"{row['timed']}, {row['projected']}≈" if row["projected"] else row["timed"]
-        return f"{row['rank']}: {marks({'≥': row['bounded']})}{measured(row, 'slowdown')} ({counts})"
-
-    columns = [_method(results, "Sampler")]
-    for target, own in rankings.groupby("target", dropna=False):
-        columns.append(
-            TableColumn(f"ESS {target:,.0f}" if own["target"].notna().all() else "Own target", partial(cell, own), "l")
-        )
-    rows = records(rankings[flags(rankings, "is_main")].set_index("method"))
-    return table("rankings", "The ranking at each accuracy", results, rows, columns)
+    parts = {
+        f"ESS {own['target'].iloc[0]:,.0f}" if own["target"].notna().all() else "Own target": own
+        for _, own in rankings.groupby("target", dropna=False)
+        if own["is_main"].any() or results.is_fair_at(own["target"].iloc[0])
+    }
+    first = rankings[flags(rankings, "is_main") & bool(results.other_targets)]
+    return _side_by_side("rankings", "The ranking at each accuracy", results, first, parts)
 
 
 def _approximations(results: Results, ranking: Ranking) -> ReportTable:
@@ -151,10 +195,10 @@ def _speedups(results: Results, speedups: list[Speedup]) -> ReportTable:
             "Program": results.program_label(each.program),
             "Scenarios": len(each.factors),
             "Projected": int(each.factors["projected"].sum()),
-            "Bounds": int(each.factors["at_least"].sum()),
             "No speed": each.without_speed,
+            "Lost": each.lost or ABSENT,
             "Speed-up": _ratio(each.mean),
-            "Range": span(each.factors["ratio"]),
+            "Range": span(each.timed["ratio"]) if len(each.timed) else ABSENT,
             **{str(part).title(): geometric_mean(values.astype(float)) for part, values in each.split.items()},
         }
         for each in speedups
