@@ -67,6 +67,14 @@ def timed_row(scenario, method, seconds, kind="measured", **changes):
     return cells | ({"time_to_target_low": seconds} if kind == "bound" else {}) | changes
 
 
+def counted_row(scenario, method, seconds, passes, kind="measured", **changes):
+    """A `timed_row` that also has its passes to the target."""
+    cells = with_ends("passes_to_target", passes if kind in ("measured", "projected") else np.nan)
+    cells |= {"passes": passes, "passes_projected": kind == "projected", "passes_is_bound": kind == "bound"}
+    cells |= {"passes_to_target_low": passes} if kind == "bound" else {}
+    return timed_row(scenario, method, seconds, kind, **cells | changes)
+
+
 def scenario(name, n=100, p=3, simulated=False, **changes):
     cells = {"scenario": name, "label": name, "n": n, "p": p, "simulated": simulated, "signal": 1.0, "prior": "flat"}
     cells |= {"source": "made up", "formula": "", "success": "", "credit": "", "separated": False, "notes": ""}

@@ -35,8 +35,11 @@ def test_a_mean_ratio_has_the_wider_of_two_intervals():
     found = mean_ratio(pd.DataFrame({"ratio": ratios, "low": ratios / 1.1, "high": ratios * 1.1}))
     ends = np.exp(stats.ttest_1samp(np.log(ratios), 0).confidence_interval())
     assert [found.value, found.low, found.high] == pytest.approx([stats.gmean(ratios), *ends])
+    wide = mean_ratio(pd.DataFrame({"ratio": [3.0] * 4, "low": 3 / 4, "high": 3 * 9}))
+    assert [wide.low, wide.high] == pytest.approx([3 / 2, 3 * 3])
     alike = mean_ratio(pd.DataFrame({"ratio": [3.0] * 4, "low": 3 / 4, "high": 3 * 9, "at_least": True}))
-    assert [alike.low, alike.high] == pytest.approx([3 / 2, 3 * 3])
+    assert [alike.low, alike.high, alike.bounds] == pytest.approx([3 / 2, np.inf, 4])
+    assert [alike.inverse().low, alike.inverse().high] == pytest.approx([0, 2 / 3])
     assert alike.at_least and alike.inverse().at_most and not alike.inverse().at_least
 
 

@@ -10,12 +10,15 @@ from scipy.stats import gmean
 
 from probitbench.benchmark.records import published
 from probitbench.report.analysis.gathered import analyse
+from probitbench.report.analysis.leads import leads
 from probitbench.report.analysis.paper_numbers import paper_numbers
 from probitbench.report.analysis.verdicts import NOT_SUPPORTED, Verdict
-from probitbench.report.loading import load_results
+from probitbench.report.loading import load_results, results_of
 from probitbench.report.output.paper import paper_paragraphs
 from probitbench.report.text import number, power_of_ten
 from probitbench.report.views import Views, selected
+
+FAVOURED = "was off their clock, which favours them"
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +77,7 @@ def test_the_readme_quotes_the_published_run_with_each_number_in_its_place(analy
     def with_interval(ratio):
         return [ratio.value, ratio.low, ratio.high]
 
-    stan = found.stan.factors
+    stan = found.stan.timed
     expected = [
         int(analysis.views.compared.summary["target"].max()),
         *(len(found.affordable), len(found.needs)),
@@ -82,9 +85,27 @@ def test_the_readme_quotes_the_published_run_with_each_number_in_its_place(analy
         *(found.over_mle.each.gt(1).sum(), len(found.over_mle.each)),
         *with_interval(found.auto_time),
         *with_interval(found.nearest.mean),
-        *(found.stan.mean.value, stan["ratio"].min(), stan["ratio"].max()),
-        *(len(stan.query("not projected and not at_least")), len(stan)),
+        *(len(stan), len(found.stan.factors), int(stan["projected"].sum())),
+        *(gmean(stan["ratio"]), stan["ratio"].min(), stan["ratio"].max()),
     ]
     assert numbers_in(re.sub("10[⁰¹²³⁴-⁹]+", "", section)) == numbers_in(" ".join(map(number, expected)))
     assert re.findall("10[⁰¹²³⁴-⁹]+", section) == [power_of_ten(found.needs["exponent"].median())]
     assert analysis.views.compared.program_label(found.nearest.program) in section
+    assert found.auto_time.bounds == found.nearest.mean.bounds == 0  # or they could not be quoted with intervals
+    assert (FAVOURED in " ".join(section.split())) == bool(analysis.views.compared.where("free_set_up"))
+
+
+@pytest.mark.parametrize(("version", "favoured"), [("0.4.0", True), ("0.5.0", False), ("0.10.1", False)])
+def test_a_free_set_up_is_admitted_and_no_lead_at_a_low_ess_is_taken_from_it(analysis, found, version, favoured):
+    whole = analysis.views.whole
+    environments = {name: {"versions": {"probitbench": version}} for name in whole.provenance["environments"]}
+    results = results_of(whole.stored, whole.provenance | {"environments": environments})
+    assert (FAVOURED in " ".join(each.text for each in paper_paragraphs(results, found))) == favoured
+    views = Views(selected(results, ["auto", "walnuts"], ["mroz"]))
+    assert (100 in [each.size for each in leads(views, "auto")]) != favoured
+
+
+def test_a_mean_that_holds_a_bound_is_quoted_as_one(analysis, found):
+    text = text_of(analysis, replace(found, nearest=found.stan))
+    assert found.stan.mean.bounds == analysis.views.compared.rows_of("stan")["time_is_bound"].sum() > 0
+    assert f"at least {number(found.stan.mean.value)} times as long (that mean holds {found.stan.mean.bounds} " in text

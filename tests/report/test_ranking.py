@@ -18,6 +18,9 @@ def test_the_profile_counts_scenarios_within_a_factor_of_the_fastest():
         row(name, method, each) for method, times in seconds.items() for name, each in zip("abc", times, strict=True)
     ]
     table = rank(made_up(rows)).samplers
+    assert table["median_slowdown"].to_dict() == pytest.approx({"radial": 1, "hmc": 1.9, "gibbs": 1000})
+    assert list(table.index) == ["radial", "hmc", "gibbs"]
+    table = rank(made_up(rows)).by_area
     assert list(table.index) == ["hmc", "radial", "gibbs"]
     assert table["area"].tolist() == pytest.approx([(3 - np.log10(190) / 3) / 3, 2 / 3, (1 - np.log10(9) / 3) / 3])
     assert table[["solved", "fastest", "within_2", "within_10"]].to_numpy().tolist() == [

@@ -22,9 +22,13 @@ def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_
     ranking = rank(results)
     stan = ranking.samplers.loc["stan"]
     assert stan[["solved", "projected", "bounded"]].tolist() == [2, 1, 1]
-    assert stan[["slowdown", "area"]].tolist() == pytest.approx([100, 1 / 3])
+    assert stan[["median_slowdown", "slowdown", "slowdown_high"]].tolist() == pytest.approx([100, 100, np.inf])
+    assert stan["area"] == pytest.approx(1 / 3)
     (gain,) = speedups(results, ranking)
     assert gain.mean.value == pytest.approx(100) and gain.mean.at_least
+    assert (gain.mean.bounds, gain.mean.high) == (1, np.inf) and gain.timed["ratio"].tolist() == pytest.approx(
+        [10, 100]
+    )
     assert gain.factors[["projected", "at_least"]].sum().tolist() == [1, 1]
     limited = rank(on_the_wall_clock(results)).samplers.loc["stan"]
     assert limited["solved"] == 1 and limited["area"] == pytest.approx(2 / 9)
@@ -34,14 +38,14 @@ def test_no_mean_drops_a_slow_sampler_and_the_released_ranking_stays_within_the_
     ("ours", "theirs", "outcome"),
     [
         ((1, "measured"), (5, "bound"), "win"),
-        ((5, "measured"), (1, "bound"), "close"),  # the rival may need any longer time
+        ((5, "measured"), (1, "bound"), "win"),  # or the rival would gain by stopping early
         ((5, "bound"), (1, "projected"), "loss"),
-        ((1, "bound"), (5, "measured"), "close"),
+        ((1, "bound"), (5, "measured"), "loss"),
         ((1, "bound"), (5, "bound"), "neither"),
         ((50, "projected"), (1, "none"), "win"),
     ],
 )
-def test_a_bound_decides_a_duel_only_in_its_own_direction(ours, theirs, outcome):
+def test_a_sampler_with_a_time_wins_a_duel_against_a_bound(ours, theirs, outcome):
     results = made_up([timed_row("a", "hmc", *ours), timed_row("a", "gibbs", *theirs)])
     assert against_fastest(results, "hmc", ["gibbs"])["outcome"].tolist() == [outcome]
 

@@ -21,5 +21,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.target is not None:
         chosen = chosen.at_target(arguments.target)
     page = chosen.report(arguments.out, cost=arguments.cost)
-    print("\n".join([*ranking_lines(page.parent), "", f"Report: {page}"]).lstrip("\n"))
+    print("\n".join([*ranking_lines(page.parent, arguments.cost), "", f"Report: {page}"]).lstrip("\n"))
     return 0

@@ -6,7 +6,6 @@ seconds. The rest of the report reads the column `speed`, whichever it is.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET
+from probitbench.benchmark.tables.curve_table import TO_THE_TARGET
 from probitbench.benchmark.tables.labels import TUNED
 from probitbench.fits.weights import collapsed
 from probitbench.report.legacy import older_tables
@@ -23,7 +23,6 @@ from probitbench.report.run_tables import (
     PASSES,
     SECONDS,
     TIMED_TABLES,
-    TO_THE_TARGET,
     Results,
     flags,
     numbers,
@@ -88,9 +87,7 @@ def results_of(stored: Mapping[str, pd.DataFrame], provenance: dict[str, Any], c
         other_targets=(LOW_TARGET, HIGH_TARGET) if has_curves else (),
         cost=cost,
     )
-    if has_curves or cost == PASSES:
-        return results
-    return on_the_wall_clock(results) if len(targets) else replace(results, entered=results.entered | True)
+    return on_the_wall_clock(results) if len(targets) and not has_curves and cost == SECONDS else results
 
 
 def _with_rates(table: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:

@@ -16,11 +16,6 @@ ENDS = ("", "_low", "_high")  # the suffixes of a value and of the two ends of i
 SECONDS = "seconds"
 PASSES = "passes"
 COSTS = (SECONDS, PASSES)
-# For each cost, the columns of summary.csv that give it at the target, and say whether it is projected or a bound.
-TO_THE_TARGET = {
-    SECONDS: ("time_to_target", "projected", "time_is_bound"),
-    PASSES: ("passes_to_target", "passes_projected", "passes_is_bound"),
-}
 TIMED_TABLES = ("summary", "budget", "scaling")
 _CLOCK_TICK = 1e-6  # a sampler may report that it took no time
 _OF_SCENARIOS = ("summary", "curves")

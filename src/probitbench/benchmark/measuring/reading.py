@@ -171,6 +171,8 @@ def _beyond(resolved: Sequence[Point], points: Sequence[Point], target: float) -
         return _bound(resolved, points, target, f"It has not mixed, at {seen}")
     if top.ess_pooled < (_LEAST_ESS_OF_WEIGHTS if top.weighted else _LEAST_ESS):
         return _bound(resolved, points, target, f"It got to {seen}, which is too little to project from")
+    if len(points) == 1:
+        return _bound(resolved, points, target, f"It got to {seen}, and one budget is too few to project from")
     if growth is None:
         return _bound(resolved, points, target, "Its budgets span too little to test whether its error falls")
     if not growth.like_a_chain:

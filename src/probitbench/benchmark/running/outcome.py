@@ -1,6 +1,6 @@
 """Write what the terminal shows when a run starts and ends: what is run, reused and skipped, the ranking and faults."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -8,13 +8,13 @@ import pandas as pd
 from probitbench.benchmark.jobs.plan import Plan
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.records import paths
-from probitbench.scoring.scores import Row
+from probitbench.benchmark.running.terminal_tables import TerminalTables
 from probitbench.storage import read_table
 
 STOPPED = "Stopped. The jobs that finished are kept, and the same command goes on from them."
 
 _FAULTS = {"failed": "failed", "timeout": "timed out"}
-_LABEL_WIDTH = 28
+_CAUTION = "Its time may be too low"
 _MOST_NAMES = 8
 
 
@@ -26,29 +26,21 @@ def opening(plan: Plan, jobs: int, damaged: Sequence[str], older: int) -> str:
 
 
 def closing(plan: Plan, folder: Path) -> str:
+    """Return the last lines of a run. If scenarios were added to reused ones, their own tables come last."""
     results = folder / paths.RESULTS
     summary = read_table(results / "summary.csv")
-    findings = [*ranking_lines(results), *_faults(summary), *_notes(summary)]
-    return "\n".join([*findings, "", *_origins(plan), f"Report: {results / 'report.html'}"])
+    tables = TerminalTables(results)
+    lines = [*tables.rankings(), *_faults(summary), *_cautions(summary), *_notes(summary), "", *_origins(plan)]
+    for name in plan.new_scenarios[:_MOST_NAMES]:
+        lines += tables.scenario(name)
+    if others := plan.new_scenarios[_MOST_NAMES:]:
+        lines += ["", f"The report also has the other new scenarios: {', '.join(others)}."]
+    return "\n".join(map(_printable, [*lines, "", f"Report: {results / 'report.html'}"]))
 
 
-def ranking_lines(results: Path) -> list[str]:
+def ranking_lines(results: Path, cost: str | None = None) -> list[str]:
     """Return lines that list the samplers of a results folder, best first, and then its approximations."""
-    ranking = read_table(results / "ranking.csv")
-    summary = read_table(results / "summary.csv")
-    reused = set(summary.loc[summary["reused"], "method"]) if "reused" in summary else set()
-    lines = []
-    if (results / "rankings.csv").is_file() and len(rankings := read_table(results / "rankings.csv")):
-        lines += _by_time(rankings)
-    else:
-        columns = {"solved": "solved", "fastest": "fastest", "within_2": "within 2x", "within_10": "within 10x"}
-        lines += _table("Samplers, best first", ranking[ranking["group"] == "sampler"], columns, reused)
-    approximations = ranking[ranking["group"] == "approximation"]
-    columns = {"solved": "answered", "median_ess": "median ESS"}
-    lines += _table("Approximations, best first", approximations, columns, reused)
-    if reused:
-        lines.append("° has rows from the published run, with times scaled to this machine.")
-    return [_printable(line) for line in lines]
+    return [_printable(line) for line in TerminalTables(results, cost).rankings()]
 
 
 def _origins(plan: Plan) -> Iterator[str]:
@@ -69,63 +61,21 @@ def _rows(methods: Sequence[ConfiguredMethod]) -> str:
     return f"{len(methods):,} {'row' if len(methods) == 1 else 'rows'} of {listed}"
 
 
-def _by_time(rankings: pd.DataFrame) -> list[str]:
-    """Return the ranking at the run's own target, with each sampler's slowdown at every target."""
-    main = rankings[rankings["is_main"]]
-    targets = [f"ESS {target:,.0f}" if pd.notna(target) else "target" for target in rankings["target"].unique()]
-    title = "Samplers, best first, with their time over the fastest's (geometric mean)"
-    lines = ["", title, " " * (_LABEL_WIDTH + 4) + _cells([*targets, "has a time"])]
-    for row in main.to_dict("records"):
-        slowdowns = map(_slowdown, rankings[rankings["method"] == row["method"]].to_dict("records"))
-        lines.append(_named(row, published=bool(row["reused"])) + _cells([*slowdowns, _share(row, "timed")]))
-    return lines
-
-
-def _slowdown(row: Row) -> str:
-    if pd.isna(row["slowdown"]):
-        return "-"
-    return ("≥ " if row["bounded"] else "") + _rounded(row["slowdown"])
-
-
-def _table(title: str, rows: pd.DataFrame, columns: dict[str, str], reused: set[str]) -> list[str]:
-    """Return the lines of a ranking. The first of `columns` is a count of scenarios."""
-    if rows.empty:
-        return []
-    count, *others = columns
-    lines = ["", f"{title:<{_LABEL_WIDTH + 4}}" + _cells(columns.values())]
-    for row in rows.to_dict("records"):
-        cells = [_share(row, count), *(_rounded(row[name]) for name in others)]
-        lines.append(_named(row, published=row["method"] in reused) + _cells(cells))
-    return lines
-
-
-def _named(row: Row, published: bool) -> str:
-    label = " ".join(row["label"].split())[: _LABEL_WIDTH - 1] + ("°" if published else "")
-    return f"{row['rank']:>2}. {label:<{_LABEL_WIDTH}}"
-
-
-def _share(row: Row, column: str) -> str:
-    return f"{row[column]:.0f} of {row['scenarios']:.0f}"
-
-
-def _rounded(value: float) -> str:
-    """Format a count in full, and a measured number with two digits."""
-    return f"{value if value % 1 == 0 else float(f'{value:.2g}'):,.10g}"
-
-
-def _cells(texts: Iterable[str]) -> str:
-    return "".join(f"{text:>13}" for text in texts)
-
-
 def _faults(summary: pd.DataFrame) -> list[str]:
     faulty = summary[summary["status"].isin(list(_FAULTS)) & ~summary["reused"].astype(bool)]
     lines = [f"  {row.method} {_FAULTS[row.status]} on {row.scenario}: {row.reason}" for row in faulty.itertuples()]
-    return ["", "Rows without a result (work/logs/runs/ has the details)", *map(_printable, lines)] if lines else []
+    return ["", "Rows without a result (work/logs/runs/ has the details)", *lines] if lines else []
+
+
+def _cautions(summary: pd.DataFrame) -> list[str]:
+    doubted = summary[summary["reason"].str.contains(_CAUTION, regex=False)].drop_duplicates("method")
+    lines = [f"  {row.method} on {row.scenario}: {row.reason}" for row in doubted.itertuples()]
+    return ["", "Times to treat with care (the column `reason` has every row)", *lines] if lines else []
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
     noted = summary.dropna(subset="notes").drop_duplicates("method")
-    lines = [_printable(f"  {row.method} on {row.scenario}: {row.notes}") for row in noted.itertuples()]
+    lines = [f"  {row.method} on {row.scenario}: {row.notes}" for row in noted.itertuples()]
     return ["", "How your draws were read (the column `notes` has every row)", *lines] if lines else []
 
 

@@ -5,8 +5,8 @@ from dataclasses import asdict, fields, replace
 
 from probitbench.benchmark.measuring.clock import Timing
 from probitbench.benchmark.measuring.curve import Curve
-from probitbench.benchmark.measuring.points import Point, Timeline, in_passes, interval_of, point_of
-from probitbench.benchmark.measuring.reading import Reading, TimeKind, time_to
+from probitbench.benchmark.measuring.points import Point, Timeline, interval_of, point_of
+from probitbench.benchmark.measuring.reading import Reading, TimeKind
 from probitbench.benchmark.tables.rows import budget_row, rescaled
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
@@ -23,6 +23,11 @@ TIME_COLUMNS = (
     *("projected", "time_is_bound"),
     *(f"{name}{end}" for name in ("setup_seconds", "running_rate") for end in ENDS),
 )
+# For each cost, the columns of summary.csv that give it at the target, and say whether it is projected or a bound.
+TO_THE_TARGET = {
+    "seconds": ("time_to_target", "projected", "time_is_bound"),
+    "passes": ("passes_to_target", "passes_projected", "passes_is_bound"),
+}
 _ROUGH_LOG_SE = 0.3  # the standard error of the log of a CPU time that was taken beside other jobs
 
 
@@ -67,9 +72,7 @@ def time_columns(points: Sequence[Point], reading: Reading) -> Row:
     return row | {"projected": reading.kind is TimeKind.PROJECTED, "time_is_bound": reading.kind is TimeKind.BOUND}
 
 
-def passes_to_target(points: Sequence[Point], target: float) -> Row:
-    """Return the PASSES_TO_TARGET_COLUMNS of summary.csv. The numbers are empty for a method without a count."""
-    counted = in_passes(points)
-    reading = time_to(counted, target) if counted else Reading(kind=TimeKind.NONE)
+def pass_columns(reading: Reading) -> Row:
+    """Return the PASSES_TO_TARGET_COLUMNS of summary.csv, from a reading of the curve in passes."""
     values = (*reading.seconds, reading.kind is TimeKind.PROJECTED, reading.kind is TimeKind.BOUND)
     return dict(zip(PASSES_TO_TARGET_COLUMNS, values, strict=True))

@@ -6,9 +6,9 @@ import numpy as np
 
 from probitbench.benchmark.measuring.curve import Curve, Stop, reported_index
 from probitbench.benchmark.measuring.isolation import Status
-from probitbench.benchmark.measuring.points import Point
-from probitbench.benchmark.measuring.reading import TimeKind, growth_of, standing_fault, time_to
-from probitbench.benchmark.tables.curve_table import ENDS, POINT_COLUMNS, passes_to_target, time_columns
+from probitbench.benchmark.measuring.points import Point, in_passes
+from probitbench.benchmark.measuring.reading import Reading, TimeKind, growth_of, standing_fault, time_to
+from probitbench.benchmark.tables.curve_table import ENDS, POINT_COLUMNS, pass_columns, time_columns
 from probitbench.benchmark.tables.rows import unanswered_row
 from probitbench.scoring import summary
 from probitbench.scoring.scores import Row
@@ -18,13 +18,17 @@ TARGET_COLUMNS = ("target", "reached", *_WALL_TIME, "stopped_by", "time_limit", 
 _OF_THE_REPORTED_BUDGET = ("method", "installed", "budget", "proposals", "thin", "burn_in", "drift", *summary.COLUMNS)
 _RATES = [rate + end for rate in ("ess_strict_per_second", "ess_per_second") for end in ENDS]
 _LEAST_ESS_FOR_A_RATE = 10
-_STOPS = {
-    Stop.TIME_LIMIT: "within the time_limit",
-    Stop.STORAGE: "with as many draws or proposals as can be stored",
-    Stop.NO_BUDGET: "at its one fixed budget",
-    Stop.DECLINED: "at the largest budget that it accepted",
-    Stop.REFERENCE: "as far as its reference can tell: raise reference_effort, or lower the target",
-    Stop.TARGET: "at its budgets, which were chosen for a lower one",
+_NO_READING = Reading(kind=TimeKind.NONE)
+_SHORT_OF_THE_TARGET = {  # each follows "It"
+    Stop.TIME_LIMIT: "did not reach the target, and a larger budget would pass the time_limit",
+    Stop.STORAGE: "did not reach the target with as many draws or proposals as can be stored",
+    Stop.NO_BUDGET: "did not reach the target at its one fixed budget",
+    Stop.DRAWS_IGNORED: "cannot reach the target, because it returns no more draws when it is asked for more",
+    Stop.DECLINED: "did not reach the target at the largest budget that it accepted",
+    Stop.REFERENCE: (
+        "did not reach the target as far as its reference can tell: raise reference_effort, or lower the target"
+    ),
+    Stop.TARGET: "did not reach the target at its budgets, which were chosen for a lower one",
 }
 
 
@@ -48,18 +52,30 @@ def target_row(results: Sequence[Row], target: int, time_limit: float) -> Row:
     row |= _within_the_limit(reported, min(result["seconds"] for result in results), target, time_limit)
     if has_budget and row["ess_strict"] < target and not _has_a_rate(points):
         row |= dict.fromkeys(_RATES, np.nan)
-    reading = time_to(points, target)
+    # More work cannot help a sampler that ignores its budget, so it gets no projection and no bound.
+    is_stuck = reported["ladder_stopped_by"] == Stop.DRAWS_IGNORED and points[-1].ess_pooled < target
+    reading = _NO_READING if is_stuck else time_to(points, target)
+    counted = None if is_stuck else in_passes(points)
     reasons = [row["reason"]]
     if (index := standing_fault(points, target)) is not None and not row["at_fault"]:
         row |= {"status": "unreliable", "at_fault": True}
         reasons.append(results[index]["reason"])
     if has_budget and not row["reached"]:
         where = "In the published run it" if reported["reused"] else "It"
-        reasons.append(f"{where} did not reach the target {_STOPS[Stop(row['stopped_by'])]}.")
+        reasons.append(f"{where} {_why_not_reached(reported, target, reading)}.")
     if reading.kind is not TimeKind.NONE and not any(each.timed for each in points):
         reasons.append("Its fits failed on the clock, so its times are those taken beside other jobs.")
-    row |= time_columns(points, reading) | passes_to_target(points, target)
+    row |= time_columns(points, reading) | pass_columns(time_to(counted, target) if counted else _NO_READING)
     return row | {"reason": " ".join(filter(None, [*reasons, reading.reason]))}
+
+
+def _why_not_reached(reported: Row, target: int, reading: Reading) -> str:
+    """Return the rest of a sentence that starts with "It", for a row whose column `reached` is false."""
+    if reported["ess_strict"] >= target:
+        return "reached the target, but its fits took longer than the time_limit on the wall clock"
+    if reading.kind is TimeKind.MEASURED:
+        return "reached the target by ess_pooled, from which its time is read, but not by the noisier ess_strict"
+    return _SHORT_OF_THE_TARGET[Stop(reported["ladder_stopped_by"])]
 
 
 def _within_the_limit(reported: Row, set_up: float, target: int, time_limit: float) -> Row:

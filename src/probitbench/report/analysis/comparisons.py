@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from probitbench.report.analysis.ratios import Ratio, mean_ratio
-from probitbench.report.run_tables import Results
+from probitbench.report.run_tables import Results, flags
 
 
 class SpeedOutcome(StrEnum):
@@ -24,7 +24,7 @@ class SpeedOutcome(StrEnum):
 
 
 _COMPARED_COLUMNS = [
-    *("scenario", "method", "machine", "solved", "speed", "speed_low", "speed_high"),
+    *("scenario", "method", "status", "machine", "solved", "speed", "speed_low", "speed_high"),
     *("at_least", "at_most", "is_projected"),
 ]
 
@@ -32,14 +32,17 @@ _COMPARED_COLUMNS = [
 def against_fastest(results: Results, method: str, rivals: Iterable[str]) -> pd.DataFrame:
     """Compare `method` with the fastest of `rivals` on each scenario: the rival, the ratio of speeds and the outcome.
 
-    A scenario counts if both sides were tried, with times that compare. The ratio is empty unless both have a speed.
+    A scenario counts if both sides were entered and installed, with times that compare. To decline it is to fail on it,
+    unless both do. The ratio is empty unless both have a speed or a bound.
     `at_least` marks a ratio that is only a lower bound, and so has no upper end, and `at_most` the reverse. `failed`
     marks a scenario that the rival solved, and on which the method has not even a bound.
     """
     summary = results.summary
-    tried = summary.loc[(summary["status"] != "skipped") & summary["counted"], _COMPARED_COLUMNS]
+    could_run = (summary["status"] != "skipped") | flags(summary, "installed")
+    tried = summary.loc[could_run & summary["counted"], _COMPARED_COLUMNS]
     others = tried[tried["method"].isin(set(rivals) - {method})]
     pairs = tried[tried["method"] == method].merge(others, on="scenario", suffixes=("", "_rival"))
+    pairs = pairs.query("status != 'skipped' or status_rival != 'skipped'")
     pairs = pairs.query("machine == machine_rival or machine == '' or machine_rival == ''")
     pairs = pairs.sort_values(["solved_rival", "speed_rival", "method_rival"], na_position="first")
     pairs = pairs.groupby("scenario").tail(1).set_index("scenario")

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from probitbench.report.analysis import law
-from probitbench.report.analysis.comparisons import against_fastest
+from probitbench.report.analysis.comparisons import against_fastest, mean_speed_ratio
 from probitbench.report.analysis.gathered import Analysis
-from probitbench.report.analysis.ratios import Ratio, mean_ratio
-from probitbench.report.analysis.shapes import DataShape, shapes, standings
+from probitbench.report.analysis.ratios import Ratio, geometric_mean, mean_ratio
+from probitbench.report.analysis.shapes import DataShape, shapes, standings, wins
 from probitbench.report.analysis.speedups import Speedup
 from probitbench.report.analysis.verdicts import SUPPORTED
 from probitbench.scoring.intervals import Z
@@ -28,9 +28,10 @@ class PaperNumbers:
     over_gibbs: Ratio  # the error of direct's mean over Gibbs's, at equal time on real data
     over_mle: Ratio  # the same, over the MLE's
     auto_time: Ratio  # the time of auto over that of the fastest other sampler
-    fastest: list[tuple[DataShape, str]]  # each shape of data, with its fastest sampler
+    fastest: list[tuple[DataShape, str, int]]  # each shape of data, its best sampler, and how often that is fastest
     stan: Speedup
-    nearest: Speedup  # the outside program that is nearest to auto
+    stan_where_timed: float  # the geometric mean of its ratios that are not bounds
+    nearest: Speedup  # the outside program whose mean, or lower bound on the mean, is nearest to auto
     checks: dict[str, bool]
 
 
@@ -42,14 +43,17 @@ def paper_numbers(analysis: Analysis) -> PaperNumbers | None:
     needs, errors = law.needs(whole), law.errors(whole)
     if results.named(*names) != names or "stan" not in by_program or needs.empty or errors.empty:
         return None
+    if not results.is_fair_at(results.summary["target"].min()):
+        return None
     on_real_data = analysis.equal_time[analysis.equal_time["scenario"].isin(results.real)]
     over_gibbs, over_mle = (_error_of_direct_over(rival, on_real_data) for rival in ("gibbs", "mle"))
-    auto_speed = mean_ratio(against_fastest(results, "auto", results.where("sampler")))
+    auto_speed = mean_speed_ratio(against_fastest(results, "auto", results.where("sampler")))
     if over_gibbs is None or over_mle is None or auto_speed is None:
         return None
     affordable = needs[needs["exponent"] < law.AFFORDABLE]
     correlation = law.rank_correlation(errors)
-    fastest = [(shape, str(standings(shape.candidates).index[0])) for shape in shapes(results)]
+    best = [(shape, str(standings(shape.candidates).index[0])) for shape in shapes(results)]
+    fastest = [(shape, method, wins(shape, method)) for shape, method in best]
     nearest = min(analysis.speedups, key=lambda each: each.mean.value)
     checks = {
         "direct_is_exact": analysis.verdicts["exact"].verdict == SUPPORTED,
@@ -58,8 +62,8 @@ def paper_numbers(analysis: Analysis) -> PaperNumbers | None:
         "gibbs_is_more_accurate": over_gibbs.low > 1,
         "mle_is_often_closer": 2 * over_mle.each.gt(1).sum() > len(over_mle.each),
         "auto_is_near_the_fastest": auto_speed.low > 0.5,
-        "fastest_depends_on_shape": len({method for _, method in fastest}) > 1,
-        "programs_are_slower": all(each.mean.low > 1 for each in analysis.speedups),
+        "fastest_depends_on_shape": len({method for _, method in best}) > 1,
+        "programs_are_slower": all(each.mean.low > 1 and not each.lost for each in analysis.speedups),
     }
     return PaperNumbers(
         needs=needs,
@@ -72,6 +76,7 @@ def paper_numbers(analysis: Analysis) -> PaperNumbers | None:
         auto_time=auto_speed.inverse(),
         fastest=fastest,
         stan=by_program["stan"],
+        stan_where_timed=geometric_mean(by_program["stan"].timed["ratio"]),
         nearest=nearest,
         checks=checks,
     )

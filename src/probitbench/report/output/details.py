@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from probitbench.benchmark.tables.curve_table import TO_THE_TARGET
 from probitbench.report.formats import ReportTable
 from probitbench.report.legacy.older_tables import SMALL_SAMPLE_SCORES
 from probitbench.report.output.cells import Row, TableColumn, ends, measured, plain, records, table, with_errors
-from probitbench.report.run_tables import PASSES, SECONDS, TO_THE_TARGET, Results
+from probitbench.report.run_tables import PASSES, SECONDS, Results
 from probitbench.report.templates import passage
 from probitbench.report.text import ABSENT, TIMES, marks, number, with_interval
 

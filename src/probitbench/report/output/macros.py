@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from probitbench.benchmark.tables.curve_table import TO_THE_TARGET
 from probitbench.report.analysis.comparisons import against_fastest, chains
 from probitbench.report.analysis.speedups import Speedup
-from probitbench.report.run_tables import ENDS, PASSES, SECONDS, TO_THE_TARGET, Results
+from probitbench.report.run_tables import ENDS, PASSES, SECONDS, Results
 from probitbench.report.text import ABSENT, marks, number, supported
 
 _BOUNDED_BY = {
@@ -85,7 +86,9 @@ def cells(results: Results, rankings: pd.DataFrame) -> dict[str, str]:
 
 
 def _ratio(row: dict[Any, Any]) -> str:
-    return marks({"≥": row["at_least"], "≤": row["at_most"]}) + supported(row["ratio"], row["low"], row["high"])
+    if sign := marks({"≥": row["at_least"], "≤": row["at_most"]}):
+        return sign + number(row["ratio"])
+    return supported(row["ratio"], row["low"], row["high"])
 
 
 def _cell(row: dict[Any, Any], column: str) -> str:
