@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from probitbench.report.contents import contents_of
-from probitbench.report.figures.layout import draw
-from probitbench.report.inventory import list_what_was_written, written_earlier
+from probitbench.report.figures.drawing import EarlierFigures, draw_all
+from probitbench.report.inventory import earlier_figure_keys, list_what_was_written, written_earlier
 from probitbench.report.loading import load_results
 from probitbench.report.output.documents import documents
 from probitbench.report.run_tables import Results
 from probitbench.storage import together, write_json, write_table, write_text
 
 _RESULTS = Path("results")
-_FIGURES = Path("figures")
 
 
 @dataclass(frozen=True)
@@ -36,15 +35,16 @@ def write_report(results: Results, folder: Path, with_tables: bool = False) -> W
     """
     contents = contents_of(results)
     replaceable = written_earlier(folder, with_tables)
+    earlier = EarlierFigures(folder.resolve(), earlier_figure_keys(folder), frozenset(replaceable))
     with together(folder, replaceable) as staged, chdir(staged):
         for name, table in results.stored.items() if with_tables else ():
             write_table(_RESULTS / f"{name}.csv", table)
         if with_tables:
             write_json(_RESULTS / "provenance.json", results.provenance, indent=1)
-        drawn = [draw(figure, _FIGURES) for figure in contents.figures]
+        drawn = draw_all(contents.figures, earlier)
         for name, frame in contents.frames.items():
             write_table(_RESULTS / name, frame)
         for name, text in documents(results, contents, drawn).items():
             write_text(_RESULTS / name, text)
-        written = list_what_was_written()
+        written = list_what_was_written({each.figure.name: each.key for each in drawn})
     return Written(written)

@@ -1,9 +1,11 @@
 """Tell the files that a report wrote from the user's own, which may have the same names.
 
 Each report leaves a list of its files with their digests. The next report in that folder replaces or removes only the
-files that are on the list and are unchanged.
+files that are on the list and are unchanged. The list also holds the key of each figure, so that one which would come
+out the same is not drawn again.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,11 +22,18 @@ _TABLES = {
 }
 
 
-def list_what_was_written() -> list[str]:
+def list_what_was_written(figure_keys: Mapping[str, str]) -> list[str]:
     """Write the list of the files under the working folder, which holds a new report, and return their names."""
     names = sorted(path.as_posix() for path in Path().rglob("*") if path.is_file())
-    write_json(INVENTORY, {"files": {name: file_digest(name) for name in names}}, indent=1)
+    write_json(INVENTORY, {"files": {name: file_digest(name) for name in names}, "figures": figure_keys}, indent=1)
     return [*names, INVENTORY]
+
+
+def earlier_figure_keys(folder: Path) -> dict[str, str]:
+    """Return the keys of the figures that an earlier report drew in `folder`, by name."""
+    with suppress(OSError, ValueError, LookupError, TypeError):  # without a sound list, every figure is drawn
+        return dict(read_json(folder / INVENTORY)["figures"])
+    return {}
 
 
 def written_earlier(folder: Path, with_tables: bool) -> set[str]:

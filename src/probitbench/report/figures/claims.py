@@ -13,8 +13,8 @@ from scipy.stats import binom
 
 from probitbench.report.analysis.verdicts import EQUIVARIANCE_LIMIT, LIKE_WITH_LIKE, z_limit
 from probitbench.report.figures.layout import Figure
-from probitbench.report.figures.marks import curves, limits, points
-from probitbench.report.figures.style import FAINT, INK, MUTED, Style, Styles, logarithmic, shorten
+from probitbench.report.figures.marks import curves, label_keys, limits, points, set_title
+from probitbench.report.figures.style import FAINT, INK, MUTED, Style, Styles, logarithmic, marked
 from probitbench.report.run_tables import Results, numbers
 from probitbench.report.templates import caption
 from probitbench.report.text import number
@@ -80,6 +80,7 @@ def _small_sample(results: Results, rows: pd.DataFrame) -> Figure:
         caption=caption("small_sample", results, first=sizes.iloc[0], bayes=bayes),
         source="small_sample.csv",
         height=1.75,
+        single_height=1.5,
         panels=[*(partial(panel, column) for column in _SMALL_PANELS if column in paired), separated],
         columns=(3, 1),
         legend=[styles[name].key() for name in paired["method"].unique()],
@@ -103,7 +104,7 @@ def _closed_form(results: Results, rows: pd.DataFrame) -> Figure:
         axes.set(yscale="log", ylim=(min(low, 0.8), high))
         for which in "xy":
             logarithmic(axes, which)
-        axes.set_title(f"{shorten(results.label(scenario), 30)}\nKish ESS {number(own['kish_ess'].iloc[0])}")
+        set_title(axes, f"{results.label(scenario)} (Kish ESS {number(own['kish_ess'].iloc[0])})")
         axes.set(xlabel="resampled draws", ylabel="ratio of errors")
 
     return Figure(
@@ -134,6 +135,7 @@ def ecdf_differences(rows: pd.DataFrame, counts: str = "count") -> pd.DataFrame:
 
 def _calibration(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
     first = rows.iloc[0]
+    styles = marked(styles, rows)
     curve_rows = ecdf_differences(rows)
     reach = 1.1 * curve_rows[["difference", "low", "high"]].abs().max(axis=None)
 
@@ -142,7 +144,8 @@ def _calibration(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure
             line = {"linewidth": 1.3, "linestyle": "--"} if quantity == "log-likelihood" else {"linewidth": 0.6}
             axes.plot([0, *own["edge"]], [0, *own["difference"]], color=styles[method].colour, gid=quantity, **line)
         axes.fill_between([0, *own["edge"]], [0, *own["low"]], [0, *own["high"]], color=FAINT, linewidth=0)
-        axes.set(title=shorten(styles[method].label, 20), ylim=(-reach, reach), ylabel="ECDF less uniform")
+        set_title(axes, styles[method].marked_label)
+        axes.set(ylim=(-reach, reach), ylabel="ECDF less uniform")
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
 
     outside = curve_rows.loc[curve_rows["outside"], "method"].unique()
@@ -158,6 +161,8 @@ def _calibration(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure
         caption=caption("calibration", results, **slots),
         source="calibration.csv",
         height=1.25,
+        single_height=1.05,
+        notes=label_keys(results, styles.values()),
         columns=(4, 2),
         shared_rows=True,
         xlabel="rank of the true value, as a share of the draws",

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from probitbench.benchmark.studies.collapse import REAL
 from probitbench.report.analysis import law
 from probitbench.report.figures.layout import Figure, Panel
-from probitbench.report.figures.style import FAINT, INK, MUTED, Style, logarithmic, shorten
+from probitbench.report.figures.style import FAINT, INK, MUTED, Style, logarithmic, wrapped
 from probitbench.report.run_tables import Results
 from probitbench.report.templates import caption
 from probitbench.report.text import power_of_ten
@@ -53,6 +53,7 @@ def collapse_figures(results: Results) -> Iterator[Figure]:
             source="collapse.csv and scenarios.csv" if len(errors) else "scenarios.csv",
             panels=panels,
             height=2.7,
+            single_height=2.4,
             columns=(2, 1),
             legend=legend,
         )
@@ -72,7 +73,7 @@ def _needs_panel(table: pd.DataFrame, axes: Axes) -> None:
     axes.minorticks_off()
     for place in _to_name(table):
         at = table["trials"].iloc[place], exponents.iloc[place]
-        name = shorten(str(table.index[place]), 16)
+        name = wrapped(str(table.index[place]), 16, 2)
         axes.annotate(name, at, xytext=(4, -1), textcoords="offset points", fontsize=6.5, va="top")
     axes.text(0.98, 0.03, "under a million", transform=axes.transAxes, ha="right", color=MUTED)
     axes.set(xlabel="observations", ylabel="proposals for one effective draw", title="What real data need")

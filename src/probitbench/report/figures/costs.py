@@ -8,8 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from probitbench.report.figures.layout import Figure
-from probitbench.report.figures.marks import curves, hollow_key, limits, points
-from probitbench.report.figures.style import Styles, logarithmic, shorten
+from probitbench.report.figures.marks import (
+    curves,
+    hollow_key,
+    label_keys,
+    limits,
+    points,
+    set_title,
+    speed_keys,
+    with_size,
+)
+from probitbench.report.figures.style import Styles, logarithmic, marked
 from probitbench.report.run_tables import Results
 from probitbench.report.templates import caption
 
@@ -31,6 +40,8 @@ def increasing_in_time(by_budget: pd.DataFrame) -> pd.DataFrame:
 
 
 def _budget(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
+    styles = marked(styles, rows)
+
     def panel(scenario: str, axes: Axes) -> None:
         for method, by_budget in rows[rows["scenario"] == scenario].groupby("method", sort=False):
             style = styles[str(method)]
@@ -41,8 +52,8 @@ def _budget(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
         for which in "xy":
             logarithmic(axes, which, most=7)
         axes.grid(True)
-        title = f"{shorten(results.label(scenario), 22)} ({results.size(scenario)})"
-        axes.set(title=title, xlabel="seconds", ylabel=results.ess_name)
+        set_title(axes, with_size(results, scenario))
+        axes.set(xlabel="seconds", ylabel=results.ess_name)
 
     return Figure(
         name="budget",
@@ -52,11 +63,17 @@ def _budget(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
         height=2.3,
         shared_rows=True,
         panels=[partial(panel, scenario) for scenario in rows["scenario"].unique()],
-        legend=[*(styles[method].key() for method in rows["method"].unique()), *hollow_key(rows)],
+        legend=[
+            *(styles[method].key() for method in rows["method"].unique()),
+            *hollow_key(rows),
+            *speed_keys(rows, "ess"),
+        ],
+        notes=label_keys(results, styles.values(), rows["scenario"].unique()),
     )
 
 
 def _scaling(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
+    styles = marked(styles, rows)
     axes_run = list(rows["axis"].unique())
     measures = {"rate": f"{results.ess_name} a second", "peak_megabytes": "peak memory (MB)"}
     rows = rows.assign(rate=rows["rate"].where(rows["speed"].notna()))
@@ -85,5 +102,6 @@ def _scaling(results: Results, rows: pd.DataFrame, styles: Styles) -> Figure:
         panels=[partial(panel, axis, column) for column in drawn for axis in axes_run],
         columns=(len(axes_run), 1),
         shared_rows=True,
-        legend=[styles[method].key() for method in rows["method"].unique()],
+        legend=[*(style.key() for style in styles.values()), *hollow_key(rows), *speed_keys(rows, "rate")],
+        notes=label_keys(results, styles.values()),
     )

@@ -1,17 +1,27 @@
-"""The one use of a private part of fontTools: its default list of the font tables that a PDF leaves out."""
+"""The one change to what fontTools does: a PDF's font is loaded without its tables for laying out text."""
 
 from contextlib import AbstractContextManager
 from typing import Any
 from unittest.mock import patch
 
-from fontTools.subset import Options
+from fontTools import subset
+
+_LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
 
 
 def without_layout_tables() -> AbstractContextManager[Any]:
     """Return a context in which embedded fonts drop their tables for laying out text, which a PDF never reads.
 
-    Subsetting those tables takes a quarter of a report's time, and matplotlib has no setting for them. If fontTools
-    renames its default, the tables are kept again and only time is lost.
+    Reading those tables takes a quarter of a figure's time, and matplotlib has no setting for them. If matplotlib
+    comes to load its fonts in another way, the tables are kept again and only time is lost.
     """
-    dropped = [*Options().drop_tables, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    return patch.object(Options, "_drop_tables_default", dropped, create=True)
+    load_whole_font = subset.load_font
+
+    def load_font(*arguments: Any, **keywords: Any) -> Any:
+        font = load_whole_font(*arguments, **keywords)
+        for tag in _LAYOUT_TABLES:
+            if tag in font:
+                del font[tag]
+        return font
+
+    return patch.object(subset, "load_font", load_font)

@@ -1,11 +1,12 @@
 """Set a figure's panels on pages, at a journal's double and single column widths."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
 import matplotlib
@@ -14,13 +15,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter
 
-from probitbench.report.figures.fonts import without_layout_tables
 from probitbench.report.figures.style import SETTINGS, tick
-from probitbench.storage import whole
 
 DOUBLE = 6.9  # inches
 SINGLE = 3.35
-_TALLEST = 7.2  # with its caption, a page of a figure then fits on a page of A4
+DOTS_AN_INCH = 170
+# The most inches that a page's panels take together. With its legend and caption, the page then fits on a page of A4.
+_TALLEST = {DOUBLE: 7.2, SINGLE: 5.4}
+_LINE = 0.125  # inches, for a line of text
+_CHARACTERS_AN_INCH = 18
 Panel = Callable[[Axes], Any]
 
 
@@ -38,64 +41,50 @@ class Figure:
     source: str  # the CSV that holds its numbers
     panels: Sequence[Panel]
     height: float  # of one panel, in inches
+    single_height: float | None = None  # of one panel in a single column; by default three quarters of `height`
     columns: tuple[int, int] = (3, 1)  # the most panels in a row, at the double width and at the single
+    folds: bool = False  # whether two panels may stand side by side in a single column, to keep all on one canvas
     legend: Sequence[Any] = ()
+    notes: Sequence[str] = ()  # the meanings of the marks in its labels, printed at its foot
     xlabel: str = ""
     shared_rows: bool = False  # y tick labels in the first column only
     colour_bar: ColourBar | None = None
 
+    def panel_height(self, width: float) -> float:
+        return self.height if width == DOUBLE else self.single_height or 0.75 * self.height
 
-@dataclass(frozen=True)
-class DrawnFigure:
-    figure: Figure
-    double: list[Path]  # a PDF for each page, with a PNG beside it
-    single: list[Path]
+    def panels_across(self, width: float) -> int:
+        return min(self.columns[0 if width == DOUBLE else 1], len(self.panels))
 
-
-def draw(figure: Figure, folder: Path) -> DrawnFigure:
-    """Write a figure into `folder` at both widths, over as many pages as it needs."""
-    with _house_style(), without_layout_tables():
-        double = _pages(figure, DOUBLE, figure.columns[0], folder, ("pdf", "png"))
-        return DrawnFigure(figure, double, _pages(figure, SINGLE, figure.columns[1], folder / "single", ("pdf",)))
+    def pages(self, width: float) -> list[Sequence[Panel]]:
+        """Return the panels of each page."""
+        size = self.panels_across(width) * max(1, int(_TALLEST[width] / self.panel_height(width)))
+        return [self.panels[start : start + size] for start in range(0, len(self.panels), size)]
 
 
 def whole_canvas(figure: Figure, single: bool = False) -> Canvas:
     """Return all of a figure's panels on one canvas, at the double width or the single."""
-    width, most_columns = (SINGLE, figure.columns[1]) if single else (DOUBLE, figure.columns[0])
-    with _house_style():
-        return set_page(figure, figure.panels, width, min(most_columns, len(figure.panels)))
+    width = SINGLE if single else DOUBLE
+    is_folded = single and figure.folds and len(figure.pages(width)) > 1
+    with house_style():
+        return set_page(figure, figure.panels, width, 2 if is_folded else figure.panels_across(width))
 
 
 @contextmanager
-def _house_style() -> Iterator[None]:
+def house_style() -> Iterator[None]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
 
 
-def _pages(figure: Figure, width: float, most_columns: int, folder: Path, kinds: Sequence[str]) -> list[Path]:
-    columns = min(most_columns, len(figure.panels))
-    size = columns * max(1, int(_TALLEST / figure.height))
-    paths = []
-    for page, start in enumerate(range(0, len(figure.panels), size), 1):
-        canvas = set_page(figure, figure.panels[start : start + size], width, columns)
-        paths.append(folder / f"{figure.name}{f'-{page}' if page > 1 else ''}.pdf")
-        for kind in kinds:
-            with whole(paths[-1].with_suffix(f".{kind}")) as partial:
-                canvas.savefig(
-                    partial, format=kind, dpi=170, metadata={"CreationDate": None} if kind == "pdf" else None
-                )
-            canvas.set_layout_engine("none")
-    return paths
-
-
 def set_page(figure: Figure, panels: Sequence[Panel], width: float, columns: int) -> Canvas:
     rows = math.ceil(len(panels) / columns)
-    longest = max((len(each.get_label()) for each in figure.legend), default=0)
-    across = max(1, min(len(figure.legend), int(width / (0.5 + 0.055 * longest))))
-    legend_rows = math.ceil(len(figure.legend) / across)
-    height = rows * figure.height + 0.15 * legend_rows + (0.7 if figure.colour_bar else 0.25)
-    canvas = Canvas(figsize=(width, height), layout="constrained")
+    labels = [each.get_label().split("\n") for each in figure.legend]
+    across = _legend_columns([max(map(len, lines)) for lines in labels], width)
+    legend_lines = math.ceil(len(labels) / across) * max(map(len, labels), default=0)
+    foot = [line for text in (figure.xlabel, "; ".join(figure.notes)) for line in _lines(text, width)]
+    margins = _LINE * (1.2 * legend_lines + len(foot)) + (0.7 if figure.colour_bar else 0.2)
+    canvas = Canvas((width, rows * figure.panel_height(width) + margins), DOTS_AN_INCH, layout="constrained")
     grid = canvas.add_gridspec(rows, columns)
     for index, panel in enumerate(panels):
         axes = canvas.add_subplot(grid[divmod(index, columns)])
@@ -110,11 +99,26 @@ def set_page(figure: Figure, panels: Sequence[Panel], width: float, columns: int
         bar.set_label(figure.colour_bar.label)
         bar.minorticks_off()
         bar.formatter = FuncFormatter(tick)
-    if figure.xlabel:
-        canvas.supxlabel(figure.xlabel)
+    if foot:
+        canvas.supxlabel("\n".join(foot), fontsize=6.5)
     if figure.legend:
-        ncols = math.ceil(len(figure.legend) / legend_rows)
         canvas.legend(
-            handles=figure.legend, loc="outside upper center", ncols=ncols, columnspacing=1.2, handletextpad=0.4
+            handles=figure.legend, loc="outside upper center", ncols=across, columnspacing=1.2, handletextpad=0.4
         )
     return canvas
+
+
+def _lines(text: str, width: float) -> list[str]:
+    return textwrap.wrap(text, int(_CHARACTERS_AN_INCH * width))
+
+
+def _legend_columns(lengths: Sequence[int], width: float) -> int:
+    """Return the number of columns that gives a legend its fewest rows, for labels of these numbers of characters."""
+    for rows in range(1, len(lengths)):
+        across = math.ceil(len(lengths) / rows)
+        size, longer = divmod(len(lengths), across)  # matplotlib fills the columns in turn, and the first are longer
+        starts = [column * size + min(column, longer) for column in range(across + 1)]
+        widest = [max(lengths[start:end]) for start, end in pairwise(starts)]
+        if sum(0.36 + characters / _CHARACTERS_AN_INCH for characters in widest) <= width:
+            return across
+    return 1

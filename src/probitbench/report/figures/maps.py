@@ -14,7 +14,8 @@ from matplotlib.patches import Patch
 
 from probitbench.report.analysis.map_rule import JudgedCell, MapComparison, map_comparisons
 from probitbench.report.figures.layout import ColourBar, Figure
-from probitbench.report.figures.style import INK, logarithmic, shorten
+from probitbench.report.figures.marks import set_title
+from probitbench.report.figures.style import INK, logarithmic
 from probitbench.report.run_tables import Results
 from probitbench.report.templates import caption
 from probitbench.report.text import ABSENT, TIMES, number
@@ -46,6 +47,7 @@ def map_figures(results: Results) -> Iterator[Figure]:
         caption=caption("map_error", results, cells=cells),
         source="map.csv",
         height=1.55,
+        single_height=1.35,
         panels=[partial(_error_panel, own) for _, own in cells.groupby("axis", sort=False)],
         columns=(2, 1),
         colour_bar=bar,
@@ -63,7 +65,7 @@ def _comparison_figure(results: Results, name: str, title: str, comparisons: lis
     cells = comparisons[0].cells
     best_chains = cells.get("best_chain_strict" if comparisons[0].strict else "best_chain", pd.Series()).dropna()
     panels = [
-        partial(_ratio_panel, f"{shorten(results.method_label(each.method), 20)} against {each.rival}", each, axis)
+        partial(_ratio_panel, f"{results.plain_label(each.method)} against {each.rival}", each, axis)
         for axis in cells["axis"].unique()
         for each in comparisons
     ]
@@ -73,6 +75,7 @@ def _comparison_figure(results: Results, name: str, title: str, comparisons: lis
         caption=caption("map", results, measure=measure, comparisons=comparisons, best_chains=best_chains),
         source="map.csv",
         height=1.5,
+        single_height=1.35,
         panels=panels,
         columns=(2, 1),
         legend=[
@@ -89,7 +92,7 @@ def _ratio_panel(title: str, comparison: MapComparison, axis: str, axes: Axes) -
     collapsed = cells["outcome"] == JudgedCell.COLLAPSED.value
     _mesh(axes, _grid(cells, collapsed.astype(float).where(collapsed)), cmap=ListedColormap([_COLLAPSED]))
     _draw_cells(axes, cells, cells["ratio"].mask(collapsed), texts, _RATIOS)
-    axes.set_title(title)
+    set_title(axes, title)
 
 
 def _error_panel(cells: pd.DataFrame, axes: Axes) -> None:

@@ -17,19 +17,23 @@ from probitbench.report.figures.marks import (
     banded_rows,
     hollow_key,
     inches_wide,
+    label_keys,
     limits,
     points,
     speed_keys,
+    with_size,
 )
 from probitbench.report.figures.selection import FEW, family_leaders, headline_methods, methods_to_show
-from probitbench.report.figures.style import INK, Styles, logarithmic, shorten
-from probitbench.report.run_tables import Results
+from probitbench.report.figures.style import INK, Styles, logarithmic, marked, wrapped
+from probitbench.report.run_tables import PASSES, Results
 from probitbench.report.templates import caption
 from probitbench.report.text import marks
 from probitbench.scoring.intervals import t_half_width
 
 NAMES = ("headline", "ess_per_second", "accuracy", "moment_error", "covariance_error", "prediction")
 _ROWS_A_PAGE = 24
+_LABEL_WIDTH = 36  # characters
+_LINE_HEIGHT = 0.11  # inches
 _TALLEST_ROWS = 4.8  # inches, for all of a page's together
 _LINEAR_WITHIN = 0.01  # of 0, on a scale of differences
 _LEAST_SPLITS = 5  # a t interval from fewer says little
@@ -62,9 +66,13 @@ class ScenarioRows:
         scales = [scale for scale in scales if rows[scale.column].notna().any()] or scales[:1]
         about = self.results.scenarios.loc[rows["scenario"].unique()]
         order = about.sort_values(["simulated", *self.order]).index.to_numpy()
-        pages = np.array_split(order, -(-len(order) // _ROWS_A_PAGE))
-        row_height = max(0.2, min(0.07 * len(methods), _TALLEST_ROWS / len(pages[0])))
-        keys = speed_keys(rows) if any(scale.column == "speed" for scale in scales) else []
+        lines = max(self._row_label(scenario).count("\n") for scenario in order) + 1
+        pages = np.array_split(order, -(-len(order) // min(_ROWS_A_PAGE, int(_TALLEST_ROWS / (_LINE_HEIGHT * lines)))))
+        row_height = max(0.2, _LINE_HEIGHT * lines, min(0.07 * len(methods), _TALLEST_ROWS / len(pages[0])))
+        styles = marked(self.styles, rows)
+        methods = [method for method in methods if method in styles]
+        keys = speed_keys(rows, *(scale.column for scale in scales))
+        stars = ["* simulated data"] if about["simulated"].any() else []
         return Figure(
             name=name,
             title=title,
@@ -74,9 +82,11 @@ class ScenarioRows:
             else "summary.csv",
             panels=[partial(self._panel, rows, methods, list(page), scale) for page in pages for scale in scales],
             height=0.45 + row_height * len(pages[0]),
+            single_height=0.45 + max(0.8 * row_height, _LINE_HEIGHT * lines) * len(pages[0]),
             columns=(len(scales), 1),
             shared_rows=True,
-            legend=[*(self.styles[method].key(linestyle="") for method in methods), *hollow_key(rows), *keys],
+            legend=[*(styles[method].key(linestyle="") for method in methods), *hollow_key(rows), *keys],
+            notes=[*stars, *label_keys(self.results, styles.values(), order)],
         )
 
     def _panel(
@@ -90,7 +100,7 @@ class ScenarioRows:
         if scale.mark is not None and rows[scale.column].notna().any():
             axes.axvline(scale.mark, color=INK, linewidth=0.5, zorder=1)
         banded_rows(axes, [self._row_label(scenario) for scenario in scenarios])
-        axes.set_xlabel(scale.label)
+        axes.set_xlabel(wrapped(scale.label, 26 if inches_wide(axes) < 3 else 70))
         if rows[scale.column].isna().all():
             axes.set_xticks([])
             axes.text(0.5, 0.5, "No method has a value here.", transform=axes.transAxes, ha="center", va="center")
@@ -110,8 +120,7 @@ class ScenarioRows:
 
     def _row_label(self, scenario: str) -> str:
         star = marks({"*": self.results.scenarios.loc[scenario, "simulated"]})
-        label, size = self.results.label_and_size(scenario)
-        return f"{shorten(label, 22)}{star} ({size})"
+        return wrapped(with_size(self.results, scenario, star), _LABEL_WIDTH)
 
 
 def scenario_figures(results: Results, ranking: Ranking, equal: pd.DataFrame, styles: Styles) -> Iterator[Figure]:
@@ -121,9 +130,10 @@ def scenario_figures(results: Results, ranking: Ranking, equal: pd.DataFrame, st
     choose = partial(methods_to_show, results, ranking)
     targets = summary["target"].dropna().unique()
     accuracy = ScoreAxis("ess", f"accuracy ({results.ess_name})", targets[0] if len(targets) == 1 else None)
-    speed = ScoreAxis("speed", f"{results.ess_name} a second")
+    speed = ScoreAxis("speed", results.speed_unit)
+    speed_title = "Effective draws a pass" if results.cost == PASSES else "Effective draws a second"
     if summary["seconds"].isna().all():  # the pipeline promises this one figure
-        yield figure("ess_per_second", "Effective draws a second", list(summary["method"].unique()[:FEW]), [speed])
+        yield figure("ess_per_second", speed_title, list(summary["method"].unique()[:FEW]), [speed])
         return
 
     methods = choose(headline_methods(results, ranking), "mean_error")
@@ -134,7 +144,7 @@ def scenario_figures(results: Results, ranking: Ranking, equal: pd.DataFrame, st
 
     leaders = [name for name in family_leaders(results, ranking) if name not in results.named("direct")]
     methods = choose([*leaders[:5], *results.named("gibbs", "direct")], "speed", 7) or methods
-    yield figure("ess_per_second", "Effective draws a second", methods, [speed])
+    yield figure("ess_per_second", speed_title, methods, [speed])
 
     approximate = list(ranking.approximations.index)
     methods = choose([*results.named("direct", "mle"), *approximate], "ess")
@@ -172,7 +182,7 @@ def _prediction(layout: ScenarioRows, ranking: Ranking, methods: list[str]) -> I
     gaps = log_score_gaps(results, baseline)
     methods = [method for method in methods if method != baseline] or [baseline]
     if gaps["method"].isin(methods).any():
-        label = f"log score, less that of {shorten(results.method_label(baseline), 20)}"
+        label = f"log score, less that of {results.plain_label(baseline)}"
         slots = {"baseline": baseline, "least_splits": _LEAST_SPLITS, "linear": _LINEAR_WITHIN}
         figure = layout.figure(
             "prediction", "Held-out prediction", methods, [ScoreAxis("gap", label, 0, "symlog")], gaps, **slots

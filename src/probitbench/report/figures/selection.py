@@ -1,12 +1,41 @@
-"""Choose the few methods that a figure shows. The user's own are always among them."""
+"""Choose the few methods that a figure shows. The user's own, and contributed ones, are always among them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
 
 from probitbench.report.analysis.ranking import Ranking
 from probitbench.report.analysis.speedups import default_sampler
 from probitbench.report.run_tables import Results
 
 FEW = 6
+T = TypeVar("T")
+
+
+def featured(results: Results) -> list[str]:
+    """Return the user's own methods, and then those of the packs that the config names."""
+    return list(dict.fromkeys([*results.where("own"), *results.where("contributed_by != ''")]))
+
+
+def users_scenarios(results: Results) -> list[str]:
+    """Return the scenarios that the user added to published ones. They are those without a reused result."""
+    reused = results.summary.groupby("scenario", sort=False)["reused"].any()
+    return list(reused.index[~reused]) if reused.any() else []
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """Return at most this many of the items, evenly spaced from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places]
+
+
+def familiar_methods(results: Results, ranking: Ranking) -> list[str]:
+    """Return the default sampler, Gibbs, Stan and then the other outside programs, best first."""
+    programs = results.where("family == 'outside'")
+    outside = [name for name in ranking.samplers.index if name in programs]
+    sampler = default_sampler(results, ranking)
+    return [*([sampler] if sampler else []), *results.named("gibbs", "stan"), *outside]
 
 
 def methods_to_show(
@@ -16,7 +45,7 @@ def methods_to_show(
 
     A built-in method is left out if it has nothing in `column`.
     """
-    own = results.where("own")
+    own = featured(results)
     present = set(results.summary.dropna(subset=column)["method"])
     ranked = [*ranking.samplers.index, *ranking.approximations.index, *results.summary["method"].unique()]
     chosen = [name for name in dict.fromkeys(wanted) if name in present and name not in own][:size]

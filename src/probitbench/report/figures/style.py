@@ -1,8 +1,10 @@
-"""Give each method one colour, marker and line, from its family. The markers tell them apart in greyscale."""
+"""Give each method one colour, marker and line, by its name. The markers tell them apart in greyscale."""
 
+import json
 import textwrap
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -11,8 +13,9 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from probitbench.benchmark.records.digests import digest
 from probitbench.methods import registry
-from probitbench.report.run_tables import OWN
+from probitbench.report.run_tables import Results, flags, origin_mark
 
 INK = "#222222"
 MUTED = "#6b6b6b"
@@ -20,6 +23,7 @@ FAINT = "#dddddd"
 SETTINGS: dict[Any, Any] = {
     "font.size": 7,
     "axes.titlesize": 7,
+    "axes.titley": 1.0,  # a fixed place, which saves measuring the ticks at each drawing
     "axes.labelsize": 7,
     "xtick.labelsize": 6.5,
     "ytick.labelsize": 6.5,
@@ -39,10 +43,13 @@ SETTINGS: dict[Any, Any] = {
     "lines.markersize": 3.8,
     "lines.markeredgewidth": 0.7,
     "legend.frameon": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
     "pdf.fonttype": 42,  # TrueType, embedded
     "text.parse_math": False,  # a user's label stays text
 }
-_LINES = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+LINES = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 # Colours of Okabe and Ito, and of Tol. A family's methods take its entries in turn. An approximation's marker
 # has no body.
 _PALETTES: dict[str, tuple[tuple[str, Any], ...]] = {
@@ -67,9 +74,13 @@ _PALETTES: dict[str, tuple[tuple[str, Any], ...]] = {
         ("#664488", "8"),
         ("#888888", "d"),
         ("#228833", "<"),
+        ("#BB8855", "s"),
+        ("#CC6677", "^"),
     ),
-    OWN: (("#EE3377", (4, 1, 0)), ("#661100", (6, 1, 0)), ("#0099BB", (3, 1, 0)), ("#555500", (4, 1, 45))),
 }
+# Any other method takes one of these colours and one of these markers, by a digest of its name.
+_FREE_COLOURS = ("#EE3377", "#661100", "#0099BB", "#CC3311", "#8844EE", "#555500", "#55AA00", "#DDAA33")
+_FREE_MARKERS = ((4, 1, 0), "o", (6, 1, 0), "s", (3, 1, 0), "D", (4, 1, 45), "^", (3, 1, 180), "v", "X")
 _LARGE_MARKERS = ("*", "1", "2", "3", "+")  # they look small at the common size
 
 
@@ -79,6 +90,12 @@ class Style:
     colour: str
     marker: Any
     line: Any
+    reused: bool = False  # whether the figure shows any published result of this method
+    contributed_by: str = ""
+
+    @property
+    def marked_label(self) -> str:
+        return self.label + origin_mark(bool(self.contributed_by), self.reused)
 
     def look(self, hollow: bool = False, **changes: Any) -> dict[str, Any]:
         """Return the keywords for matplotlib's `plot` and `errorbar`."""
@@ -94,50 +111,99 @@ class Style:
 
     def key(self, **changes: Any) -> Line2D:
         """Return this style's entry in a legend."""
-        return Line2D([], [], label=shorten(self.label, 28), **self.look(**changes))
+        return Line2D([], [], label=wrapped(self.marked_label, 34), **self.look(**changes))
 
 
 Styles = dict[str, Style]
 
 
-def styles_of(methods: pd.DataFrame) -> Styles:
-    """Return each method's style.
+def styles_in(results: Results) -> Styles:
+    """Return the style of each method of these results."""
+    labels = [usual_label(results, name) for name in results.methods.index]
+    return styles_of(results.methods.assign(label=labels), results.provenance["config"])
 
-    A built-in method has the same one whatever else ran, and any other takes the next free one.
+
+def usual_label(results: Results, method: str) -> str:
+    """Return a method's label without a mark of its origin. An outside program has its usual name, as "tuned Stan"."""
+    about = results.methods.loc[method]
+    return results.program_label(method).removesuffix(origin_mark(bool(about["contributed_by"]), about["reused"]))
+
+
+def styles_of(methods: pd.DataFrame, config: Mapping[str, Any] | None = None) -> Styles:
+    """Return each method's style. It depends on the method's name, and not on which other methods are selected.
+
+    A built-in method has a fixed style. Any other has the one that its name gives, unless an earlier method of the
+    config has the same colour and marker, or an earlier variant of the same sweep has either.
     """
-    records = registry.all_methods()
-    places = {
-        record.name: [each.name for each in records if each.family is record.family].index(record.name)
-        for record in records
+    fixed = _built_in_looks()
+    names = {
+        str(name): (row["sweep"], _settings(json.loads(row["sweep_values"]))) if row["sweep"] else (str(name), "")
+        for name, row in methods.iterrows()
+        if name != row["built_in"] or name not in fixed
     }
-    taken: set[tuple[str, int]] = set()
-    styles = {}
-    for name, row in methods.sort_index(key=lambda names: names != methods["built_in"], kind="stable").iterrows():
-        family = row["family"]
-        unused = len(_PALETTES[family]) if family != OWN else 0
-        first = places[name] if name == row["built_in"] and name in places else unused
-        place = next(place for place in count(first) if (family, place) not in taken)
-        taken.add((family, place))
-        styles[str(name)] = _style(" ".join(row["label"].split()), family, place)
-    return styles
+    configured = [each for each in _configured(config or {}) if each[1] or each[0] not in fixed]
+    free = _free_looks(list(dict.fromkeys([*configured, *sorted(names.values())])))
+    return {
+        str(name): Style(
+            " ".join(row["label"].split()),
+            *(free[names[str(name)]] if name in names else fixed[str(name)]),
+            contributed_by=row["contributed_by"],
+        )
+        for name, row in methods.iterrows()
+    }
 
 
-def _style(label: str, family: str, place: int) -> Style:
-    """Return the style at a place in a family's palette. Past its end, the colours repeat with new markers."""
-    palette = _PALETTES[family]
-    colour, marker = palette[place % len(palette)]
-    if place >= len(palette):
-        marker = (5 + place // 2, 1 + place % 2, 180)
-    solid = place == 0 and family in ("paper", "default", OWN)
-    return Style(label, colour, marker, "-" if solid else _LINES[(place + list(_PALETTES).index(family)) % len(_LINES)])
+def marked(styles: Styles, rows: pd.DataFrame) -> Styles:
+    """Return the styles of the methods in these rows, marked as reused only if one of their rows here is."""
+    reused = flags(rows, "reused").groupby(rows["method"].to_numpy(), sort=False).any()
+    return {str(name): replace(styles[str(name)], reused=bool(each)) for name, each in reused.items() if name in styles}
 
 
-def shorten(text: str, width: int, lines: int = 1) -> str:
-    """Cut a long label in the middle, since the names in a sweep differ at the end."""
-    room = width * lines - 3 * (lines - 1)
-    if len(text) > room:
-        text = text[: room // 2 - 1] + "…" + text[-(room - room // 2) :]
-    return "\n".join(textwrap.wrap(text, width)) if lines > 1 else text
+def _built_in_looks() -> dict[str, tuple[str, Any, Any]]:
+    """Return the colour, marker and line of each built-in method, from its place in its family."""
+    looks = {}
+    for turn, (family, palette) in enumerate(_PALETTES.items()):
+        names = [record.name for record in registry.all_methods() if record.family == family]
+        for place, (name, (colour, marker)) in enumerate(zip(names, palette, strict=False)):
+            is_solid = place == 0 and family in ("paper", "default")
+            looks[name] = colour, marker, "-" if is_solid else LINES[(place + turn) % len(LINES)]
+    return looks
+
+
+def _settings(values: Mapping[str, Any]) -> str:
+    return json.dumps(values, sort_keys=True, default=str)
+
+
+def _configured(config: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield the name of each entry under `methods:`, once for each combination of the settings that it varies."""
+    for section in (config, *config.get("scenarios", [])):
+        for given in section.get("methods") or []:
+            entry = given if isinstance(given, dict) else {"name": given}
+            varied = entry["vary"] if isinstance(entry.get("vary"), dict) else {}
+            for values in product(*(each if isinstance(each, list) else [each] for each in varied.values())):
+                yield str(entry["name"]), _settings(dict(zip(varied, values, strict=True))) if varied else ""
+
+
+def _free_looks(methods: list[tuple[str, str]]) -> dict[tuple[str, str], tuple[str, Any, Any]]:
+    """Return the colour, marker and line of each of these methods, which are given by a name and settings."""
+    looks: dict[tuple[str, str], tuple[str, Any, Any]] = {}
+    pairs = len(_FREE_COLOURS) * len(_FREE_MARKERS)  # the two lengths are coprime, so counting up meets every pair
+    for method in methods:
+        start = int(digest(*method), 16)
+        taken = {look[:2] for look in looks.values()}
+        of_variants = {part for other, look in looks.items() if other[0] == method[0] for part in look[:2]}
+        candidates = [
+            (_FREE_COLOURS[place % len(_FREE_COLOURS)], _FREE_MARKERS[place % len(_FREE_MARKERS)])
+            for place in range(start, start + pairs)
+        ]
+        colour, marker = min(candidates, key=lambda pair: (pair in taken, len(of_variants.intersection(pair))))
+        looks[method] = colour, marker, "-"
+    return looks
+
+
+def wrapped(text: str, width: int, most_lines: int = 3) -> str:
+    """Break a long label into lines. Only one that is longer than all the lines together loses its end."""
+    return "\n".join(textwrap.wrap(text, width, max_lines=most_lines, placeholder=" …"))
 
 
 def tick(value: float, _: Any = None) -> str:

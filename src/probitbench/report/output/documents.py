@@ -3,14 +3,14 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 
 import yaml
 
 from probitbench.report.contents import FRONT_FIGURES, Contents
-from probitbench.report.figures.layout import DrawnFigure
+from probitbench.report.figures.drawing import DrawnFigure
 from probitbench.report.formats import ReportTable, to_latex, to_markdown
+from probitbench.report.output.methods_paragraph import bibliography
 from probitbench.report.run_tables import Results
 from probitbench.report.templates import template
 
@@ -33,7 +33,9 @@ def documents(results: Results, contents: Contents, drawn: Sequence[DrawnFigure]
         **{f"{_stem(table)}.md": to_markdown(table) for table in tables},
         **{f"{_stem(table)}.tex": to_latex(table) for table in tables},
         **{name: template(name).render(slots) for name in ("findings.md", "macros.tex", "article.tex", "report.html")},
-        "references.bib": (resources.files("probitbench.report") / "assets/references.bib").read_text("utf-8"),
+        "tables/compact.tex": contents.compact_table,
+        "methods.tex": contents.methods_paragraph,
+        "references.bib": bibliography(),
     }
 
 
