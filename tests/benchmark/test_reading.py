@@ -75,7 +75,7 @@ def test_the_interval_covers_the_truth(top, target):
         (chain(256), 2000, "too little to project from"),
         (chain(), 200_000, "over 100 times the ESS that was seen"),
         ([point(4096), point(8192)], 2000, "span too little to test"),
-        ([point(4096)], 2000, "span too little to test"),
+        ([point(4096)], 2000, "one budget is too few"),
         (chain(4096, at_fault=True, unmixed=True), 2000, "has not mixed"),
     ],
 )

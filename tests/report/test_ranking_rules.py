@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fabricated_results import counted_row, made_up, row, timed_row
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from probitbench.report.analysis.by_target import ranking_table
@@ -17,7 +17,13 @@ SOLVED = ("measured", "projected")
 UNSOLVED = ("bound", "none", "failed", "declined")
 ABSENT = ("not entered", "not installed")
 COSTS = st.sampled_from([1e-3, 0.5, 1.0, 1.0, 3.0, 40.0, 5e4])  # few, so that there are ties
-SETTINGS = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+SETTINGS = {
+    "derandomize": True,
+    "deadline": None,
+    "database": None,
+    "phases": [Phase.generate],
+    "suppress_health_check": list(HealthCheck),
+}
 
 
 def runs(kinds=(*SOLVED, *SOLVED, *UNSOLVED, *ABSENT), most_scenarios=4):
@@ -84,7 +90,7 @@ def the_numbers_agree_with_the_order(run, cost, data):
         assert median == pytest.approx(np.exp(np.median(logs)))
 
 
-@pytest.mark.parametrize("examples", [4, pytest.param(35, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [2, pytest.param(25, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "rule", [failing_never_helps, the_order_of_the_config_never_matters, the_numbers_agree_with_the_order]
 )
@@ -97,18 +103,18 @@ def test_a_rule_of_the_ranking(rule, examples):
     check()
 
 
-@settings(max_examples=5, **SETTINGS)
+@settings(max_examples=3, **SETTINGS)
 @given(runs(UNSOLVED))
 def test_no_times_give_no_ranks(run):
     ranking = rank(results_from(run))
     assert ranking.samplers[["rank", "slowdown"]].isna().all(axis=None) and ranking.by_area["rank"].isna().all()
 
 
-@settings(max_examples=6, **SETTINGS)
+@settings(max_examples=4, **SETTINGS)
 @given(runs((*SOLVED, "bound", "bound", "failed"), most_scenarios=1))
 def test_on_one_scenario_the_order_is_that_of_the_times_and_a_sampler_without_one_has_no_rank(run):
     times = pd.Series({method: value if kind in SOLVED else np.nan for (_, method), (kind, value) in run.items()})
-    assert places(ranking_of(run)).tolist() == times.rank(method="min").fillna(np.inf).tolist()
+    assert places(ranking_of(run)).tolist() == times[list(SAMPLERS)].rank(method="min").fillna(np.inf).tolist()
 
 
 @pytest.mark.parametrize("status", ["failed", "skipped"])

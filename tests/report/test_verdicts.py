@@ -91,18 +91,19 @@ def test_the_report_begins_with_the_users_method_against_the_best_rival():
     ]
     results = made_up(rows, own=[own_method("mine", "Zigzag (ours)")])
     contents = contents_of(results)
-    ((label, place, time, *counts),) = contents.leading[0].rows
-    assert (label, place, counts) == ("Zigzag (ours)", "3", ["2", "1", "0", "2", "0", "1"])
-    assert numbers_in(time)[0] == 6  # the geometric mean of 1/2 and 72
+    ((label, *counts),) = contents.leading[0].rows  # it failed on c, so it has no mean ratio
+    assert (label, counts) == ("Zigzag (ours)", ["1", "0", "2", "0", "1"])
     texts = documents(results, contents, [])
-    assert "Zigzag (ours) | 3" in texts["findings.md"] and "It broke." in texts["tables/reasons.md"]
+    assert "3 | Zigzag (ours) | 72" in texts["findings.md"] and "It broke." in texts["tables/reasons.md"]
+    both = made_up([each for each in rows if each["scenario"] != "c"], own=[own_method("mine")])
+    assert numbers_in(rivals_table(both, rank(both)).rows[0][1])[0] == 6  # the geometric mean of 1/2 and 72
 
 
 def test_without_a_users_sampler_each_is_set_against_its_fastest_rival():
     seconds = {"hmc": (1, 144, None), "auto": (2, 4, 1), "gibbs": (4, 2, 9)}
     rows = [row(name, method, each) for method in seconds for name, each in zip("abc", seconds[method], strict=True)]
     results = made_up(rows)
-    found = {cells[0]: cells[4:7] for cells in rivals_table(results, rank(results)).rows}
+    found = {cells[0]: cells[2:5] for cells in rivals_table(results, rank(results)).rows}
     assert found["auto"] == ["1", "0", "2"] and set(found) == set(seconds)
 
 
