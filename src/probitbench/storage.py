@@ -113,10 +113,12 @@ def inert(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and cell.startswith(_RISKY) else cell
 
 
+def _written(cell: Any) -> str:
+    return f"{cell:.8g}" if isinstance(cell, float) else str(inert(cell))
+
+
 def write_table(path: str | Path, table: "pd.DataFrame") -> None:
-    safe = table.astype(object).map(
-        lambda cell: f"{cell:.8g}" if isinstance(cell, float) else inert(cell), na_action="ignore"
-    )
+    safe = table.astype(object).map(_written, na_action="ignore")
     write_text(path, safe.assign(format_version=FORMAT_VERSION).to_csv(index=False, lineterminator="\n"))
 
 

@@ -1,18 +1,43 @@
-"""`probitbench publish` makes the finished run in the working folder the baseline."""
+"""`probitbench publish` writes the finished run in the working folder as a pack, which other runs can reuse."""
 
 import argparse
+import getpass
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from probitbench.benchmark.records import published
+from probitbench.benchmark.records.publishing import publish
+from probitbench.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    where = f"default: the package's own, or ${published.VARIABLE} if that is set"
-    parser.add_argument("--out", type=Path, metavar="DIR", help=f"the baseline's folder; {where}")
+    default = f"the package's default pack is replaced, or ${published.VARIABLE} if that is set"
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"the pack's folder; without it, {default}")
+    parser.add_argument("--author", metavar="NAME", help="who made it; default: git's user.name, or your login name")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    folder = arguments.out or published.folder()
-    baseline = published.renew(folder)
-    print(f"The baseline in {folder} now holds {len(baseline.rows)} rows and {len(baseline.studies)} parts of studies.")
+    folder = arguments.out or published.shipped_run()
+    author = _default_author() if arguments.author is None else arguments.author
+    if not any(each.isalnum() for each in author):
+        raise InputError("A pack says who made it. Give your name with --author NAME.")
+    baseline, manifest = publish(folder, author, whole_run=arguments.out is None)
+    print(
+        f"The pack in {folder} now holds {len(baseline.rows):,} results of built-in methods and "
+        f"{len(baseline.studies):,} parts of studies."
+    )
+    print(f"It names {manifest.author} as its author; --author sets another name.")
+    if names := list(dict.fromkeys(each.sweep or each.name for each in manifest.samplers)):
+        results = sum(map(len, baseline.contributed.values()))
+        print(f"It also holds {results:,} results of your own samplers, without their code: {', '.join(names)}.")
+        print("Others can rank them with `probitbench compare --baseline DIR`, or with `baselines: [DIR]` in a config.")
     return 0
+
+
+def _default_author() -> str:
+    with suppress(OSError, subprocess.CalledProcessError):
+        return subprocess.run(["git", "config", "user.name"], capture_output=True, text=True, check=True).stdout.strip()
+    with suppress(OSError, KeyError):
+        return getpass.getuser()
+    return ""

@@ -1,6 +1,8 @@
 """These classes say where a scenario's data come from."""
 
+import json
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,13 @@ class Tabular:
     def load(self) -> Dataset:
         if self.dataset is None:
             return load(str(self.file), self.formula, **self.options)
-        return load_packaged(self.dataset, self.formula, **self.options)
+        return _packaged(self.dataset, self.formula, json.dumps(self.options))
+
+
+@lru_cache(maxsize=64)
+def _packaged(dataset: str, formula: str, options: str) -> Dataset:
+    """Return a packaged data set. Planning needs it twice: to check the config, and to look its results up."""
+    return load_packaged(dataset, formula, **json.loads(options))
 
 
 @dataclass(frozen=True)

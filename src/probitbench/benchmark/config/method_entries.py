@@ -77,9 +77,8 @@ def _user_method(source: YamlFile, entry: MethodEntry, options: dict[str, Any], 
         checks.check_options(name, signature, options, complete)
     understands = () if "understands" in its_options else _understood(entry.understands)
     watched = () if "watch" in its_options else _watched(source, entry.watch)
-    return ConfiguredMethod(
-        entry.name, Function(str(file), name, understands, watched, directory=str(directory)), options
-    )
+    runs_in = str(directory) if isinstance(entry.function, dict) else "."  # the folder of the run
+    return ConfiguredMethod(entry.name, Function(str(file), name, understands, watched, runs_in), options)
 
 
 def may_read_option(source: YamlFile, entry: MethodEntry, option: str, *, unless_named: bool) -> bool:
@@ -108,6 +107,7 @@ def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
     """Return the local files whose edit reruns a user's sampler."""
     if isinstance(sampler, Function):
         starts = [Path(sampler.file)]
+        directory = directory if sampler.directory == "." else Path(sampler.directory)
     else:
         directory = Path(sampler.directory)
         starts = files_named(sampler.words, directory)

@@ -20,6 +20,7 @@ from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.tracing import RunSettings
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.records.datasets import PriorSpec
+from probitbench.benchmark.records.packs import open_pack
 from probitbench.benchmark.records.references import ScenarioFiles
 from probitbench.datasets.synthetic import Design
 from probitbench.errors import InputError, nearest
@@ -40,8 +41,8 @@ class Case:
     held_out: bool  # drawn from the problems that played no part in tuning
     source: DataSource
     prior: PriorSpec
-    methods: dict[str, ConfiguredMethod]
-    listed: dict[str, ListedMethod]  # by name
+    methods: dict[str, ConfiguredMethod]  # those that can be run
+    listed: dict[str, ListedMethod]  # those and the contributed samplers
     sweep: Sweep
     settings: RunSettings
     holdouts: int
@@ -58,6 +59,7 @@ class Resolved:
     seed: int
     time_limit: float
     listed: list[ListedMethod]  # the top-level list of methods
+    baselines: list[Path]  # the folders of the packs that the config names
 
     def listed_method(self, name: str) -> ListedMethod:
         """Return the method of this name under `methods:`, or else the built-in method with its defaults."""
@@ -66,7 +68,7 @@ class Resolved:
     def method_names(self, listed: Sequence[str], with_users: bool) -> list[str]:
         names = []
         for name in listed:
-            names += [each.name for each in self.listed if each.is_named(name)] or [name]
+            names += [each.name for each in _runnable(self.listed) if each.is_named(name)] or [name]
         users = [each.name for each in self.listed if each.entry.built_in is None and self._stands_alone(each.entry)]
         return list(dict.fromkeys([*names, *(users if with_users else ())]))
 
@@ -109,7 +111,11 @@ class _Variant:
 def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Resolved:
     source = read_source(path)
     config = _validated(source, overrides or {})
-    listed = listed_methods(source, config.methods, ["methods"])
+    baselines = _baselines(source, config)
+    for index, folder in enumerate(baselines):
+        with source.at("baselines", index):
+            open_pack(folder)
+    listed = listed_methods(source, config.methods, ["methods"], baselines)
     cases: dict[str, Case] = {}
     for index, scenario in enumerate(config.scenarios):
         for case in _expand(source, config, listed, scenario, ["scenarios", index]):
@@ -121,7 +127,11 @@ def resolve_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Re
                 ["scenarios", index], f"The limit is {limits.SCENARIOS:,} scenarios. Shorten the sweeps."
             )
     _check_studies(source, config, listed, cases)
-    return Resolved(source, config, cases, config.seed, config.time_limit, listed)
+    return Resolved(source, config, cases, config.seed, config.time_limit, listed, baselines)
+
+
+def _baselines(source: YamlFile, config: Config) -> list[Path]:
+    return [source.resolve(name) for name in config.baselines]
 
 
 def _validated(source: YamlFile, overrides: Mapping[str, Any]) -> Config:
@@ -146,9 +156,9 @@ def _expand(
     def setting(key: str) -> Any:
         return getattr(scenario if getattr(scenario, key) is not None else config, key)
 
-    listed = _scenario_methods(source, top_level, scenario, place)
+    listed = _scenario_methods(source, config, top_level, scenario, place)
     methods = {}
-    for each in listed:
+    for each in _runnable(listed):
         with source.at(*place, "options", each.name if each.name in scenario.options else each.sweep.name or each.name):
             overrides = scenario.options.get(each.sweep.name, {}) | scenario.options.get(each.name, {})
             if varied := overrides.keys() & each.sweep.values:
@@ -186,9 +196,11 @@ def _label(config: Config, scenario: Scenario, variant: _Variant) -> str:
 
 
 def _scenario_methods(
-    source: YamlFile, top_level: list[ListedMethod], scenario: Scenario, place: Place
+    source: YamlFile, config: Config, top_level: list[ListedMethod], scenario: Scenario, place: Place
 ) -> list[ListedMethod]:
-    listed = listed_methods(source, scenario.methods, [*place, "methods"], top_level) if scenario.methods else top_level
+    listed = top_level
+    if scenario.methods:
+        listed = listed_methods(source, scenario.methods, [*place, "methods"], _baselines(source, config), top_level)
     names = _names(listed)
     for name in scenario.options:
         if name not in names:
@@ -197,9 +209,13 @@ def _scenario_methods(
     return listed
 
 
+def _runnable(listed: Sequence[ListedMethod]) -> list[ListedMethod]:
+    return [each for each in listed if each.contributed is None]
+
+
 def _names(listed: Sequence[ListedMethod]) -> list[str]:
-    """Return the names by which the rest of a config may refer to these methods."""
-    return list(dict.fromkeys(name for each in listed for name in (each.sweep.name, each.name) if name))
+    """Return the names by which the rest of a config may give options to these methods, or use them in a study."""
+    return list(dict.fromkeys(name for each in _runnable(listed) for name in (each.sweep.name, each.name) if name))
 
 
 def _method(
@@ -221,7 +237,7 @@ def _prior(given: Prior | str | None) -> PriorSpec:
 def _variants(source: YamlFile, scenario: Scenario, place: Place) -> Iterator[_Variant]:
     if scenario.problem is not None:
         with source.at(*place, "problem"):
-            p = catalogue.load_problem(scenario.problem).p  # which checks the data against their digest
+            p = catalogue.entry(scenario.problem).p
         yield _Variant(FromLibrary(scenario.problem), p, label=catalogue.entry(scenario.problem).label)
         return
     if scenario.synthetic:

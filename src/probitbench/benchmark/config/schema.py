@@ -41,6 +41,13 @@ class MethodEntry(Section):
     def _name_alone(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
 
+    @model_validator(mode="after")
+    def _no_key_holds_its_value(self) -> Self:
+        for key, value in self.all_options.items():
+            if value is None and (":" in key or "=" in key):
+                raise ValueError(f"{key!r} is read as a key without a value. Write KEY: VALUE, with a space.")
+        return self
+
     @property
     def built_in(self) -> str | None:
         return None if self.function is not None or self.command is not None else self.method or self.name

@@ -1,6 +1,5 @@
 """Read a YAML config strictly, and remember the line of each key for messages."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from probitbench.benchmark.config import scalars
 from probitbench.errors import InputError
 from probitbench.files.delimited import decode
 
@@ -18,13 +18,20 @@ _DEEPEST = 50  # levels of lists and keys
 _MOST_VALUES = 2_000_000  # once each alias is written out
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(scalars.Resolver, yaml.SafeLoader):
     """This loader refuses a repeated key, and nesting or aliases that would exhaust the stack or the memory."""
 
     def __init__(self, text: str) -> None:
-        super().__init__(text)
+        yaml.SafeLoader.__init__(self, text)
         self._depth = 0
         self._measures: dict[int, tuple[int, int]] = {}  # of each finished node: its values and its levels
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, KeyError):
+            problem = f"{node.value!r:.40} cannot be read as a value of its type; put text in quotes"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
 
     def fetch_flow_collection_start(self, token_class: Any) -> None:
         if self.flow_level >= _DEEPEST:  # the scanner reads ahead, and slows with each open bracket
@@ -77,14 +84,41 @@ def _too_deep(mark: Any) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=f"It is nested over {_DEEPEST} levels deep", problem_mark=mark)
 
 
-# YAML 1.1 reads 1e6 as text, and 2020-01-01 as a date.
-_Loader.yaml_implicit_resolvers = {
-    first: [(tag, pattern) for tag, pattern in resolvers if not tag.endswith(":timestamp")]
-    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
-)
+_Loader.add_constructor("tag:yaml.org,2002:int", scalars.whole_number)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        is_plain = scalars.Resolver().resolve(yaml.ScalarNode, data, (True, False)) == self.DEFAULT_SCALAR_TAG
+        return self.represent_scalar(self.DEFAULT_SCALAR_TAG, data, style=None if is_plain else "'")
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def dump(content: Any) -> str:
+    """Return YAML that this module reads back as `content`. Text such as 1e6 gets the quotes that it needs here."""
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+def read_value(text: str, key: str = "") -> Any:
+    """Return one value as a config would give it. `key` is the top-level key that it stands under, if any."""
+    try:
+        loader = _Loader(text)
+        node = loader.get_single_node()
+        if node is None:
+            return None
+        name = yaml.ScalarNode(loader.DEFAULT_SCALAR_TAG, key)
+        return _constructed(loader, yaml.MappingNode(loader.DEFAULT_MAPPING_TAG, [(name, node)]))[key]
+    except yaml.YAMLError as error:
+        raise InputError(
+            f"{text!r:.80} is not a value in YAML: {getattr(error, 'problem', 'it is not text')}."
+        ) from None
+
+
+def _constructed(loader: _Loader, root: yaml.Node) -> Any:
+    scalars.keep_text(root)
+    return loader.construct_document(root)
 
 
 @dataclass(frozen=True)
@@ -135,7 +169,7 @@ def read_source(path: Path) -> YamlFile:
             raise InputError(guessed[0])
         loader = _Loader(text)
         root = loader.get_single_node()
-        content = None if root is None else loader.construct_document(root)
+        content = None if root is None else _constructed(loader, root)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(

@@ -5,13 +5,16 @@ holds that key, and the job runs again when the two differ.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from probitbench.benchmark.config.data_sources import DataSource, FromLibrary, Tabular
 from probitbench.benchmark.config.method_entries import files_of
+from probitbench.benchmark.config.method_lists import Contributed, ListedMethod
+from probitbench.benchmark.config.overrides import typed_overrides
 from probitbench.benchmark.config.resolve import Case, Resolved, resolve_config
 from probitbench.benchmark.jobs import reuse
 from probitbench.benchmark.jobs.clock_job import ClockJob
@@ -24,10 +27,12 @@ from probitbench.benchmark.jobs.tables_job import ScenarioSources, TablesJob
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.records import paths, provenance, published
 from probitbench.benchmark.records.digests import code_digest, digest, file_digest
+from probitbench.benchmark.records.packs import Pack, open_pack
 from probitbench.benchmark.records.store import State, plain, state_of
 from probitbench.benchmark.studies.record import Study, Unit
 from probitbench.benchmark.tables.gathering import RecordSource
-from probitbench.benchmark.tables.method_table import describe_method
+from probitbench.benchmark.tables.method_table import describe_contributed, describe_method
+from probitbench.errors import InputError
 from probitbench.library import catalogue
 from probitbench.scoring.reference.store import ALGORITHM
 
@@ -60,28 +65,43 @@ class Plan:
     reused_units: int = 0  # jobs of studies
     # The scenarios with a result that is measured here, in a run whose other scenarios are wholly reused.
     new_scenarios: list[str] = field(default_factory=list)
+    contributed: list[str] = field(default_factory=list)  # the sampler of each result from somebody else's pack
+    remarks: list[str] = field(default_factory=list)  # whole sentences, on what a named pack could not supply
 
 
 def make_plan(path: Path, overrides: Mapping[str, Any] | None = None) -> Plan:
+    overrides = typed_overrides(overrides or {})
     resolved = resolve_config(path, overrides)
     planner = _Planner(resolved)
     scenarios = {name: planner.add_rows(case) for name, case in resolved.cases.items()}
-    entered = [(each, case.listed[name]) for case in resolved.cases.values() for name, each in case.methods.items()]
+    measured = [name for name, rows in scenarios.items() if planner.measured_rows & {row.path for row in rows}]
+    planner.plan.new_scenarios = measured if len(measured) < len(scenarios) else []
     units = []
+    described: dict[str, dict[str, Any]] = {}
+    for name, rows in scenarios.items():
+        case = resolved.cases[name]
+        for row in rows:
+            described.setdefault(row.name, _described(case.listed[row.name], case.methods.get(row.name)))
     for study, settings in resolved.config.studies.wanted():
         planner.plan.studies.append(study.name)
         for unit in study.units(settings, resolved):
             units.append(planner.add_unit(study, unit))
-            entered += [(each, resolved.listed_method(each.name)) for each in unit.methods]
-    described: dict[str, dict[str, Any]] = {}
-    for method, listed in entered:
-        described.setdefault(method.name, describe_method(method, listed.label) | listed.sweep.columns)
+            for method in unit.methods:
+                described.setdefault(method.name, _described(resolved.listed_method(method.name), method))
+    planner.remark_on_packs(scenarios)
     sources = [planner.add_scenario(resolved.cases[name], rows) for name, rows in scenarios.items()]
-    measured = [name for name, rows in scenarios.items() if any(row.path for row in rows)]
-    planner.plan.new_scenarios = measured if len(measured) < len(scenarios) else []
-    config = {**resolved.source.content, **(overrides or {})}
-    planner.add_summaries(TablesJob(sources, list(described.values()), units, planner.plan.studies, config))
+    config = {**resolved.source.content, **overrides}
+    methods = list(described.values())
+    planner.add_summaries(TablesJob(sources, methods, units, planner.plan.studies, config, planner.reuse.score_code))
     return planner.plan
+
+
+def _described(listed: ListedMethod, method: ConfiguredMethod | None) -> dict[str, Any]:
+    """Return a method's row of methods.csv."""
+    if method is not None:
+        return describe_method(method, listed.label) | listed.sweep.columns
+    assert listed.contributed is not None
+    return describe_contributed(listed.name, listed.label, listed.contributed.pack.author) | listed.sweep.columns
 
 
 class _Planner:
@@ -89,48 +109,122 @@ class _Planner:
         self.resolved = resolved
         self.reuse = reuse.Reuse(resolved)
         self.plan = Plan()
+        self.measured_rows: set[str] = set()  # the outputs of the curve jobs whose programs are installed
+        self._packs: dict[str, Pack] = {}  # those that are used, by folder
 
     def add_rows(self, case: Case) -> list[RecordSource]:
-        """Plan a curve job for each method whose published result is not reused, and return where each record comes
-        from.
-        """
+        """Plan a curve job for each method whose result is not reused, and return where each record comes from."""
         sources = []
-        for name, method in case.methods.items():
-            output = None
-            if self.reuse.takes_row(case, method):
-                self.plan.reused.append(method)
-            else:
-                (self.plan.measured if reuse.is_installed(method) else self.plan.skipped).append(method)
-                job = CurveJob(
-                    scenario=case.name,
-                    files=self.resolved.files(case.name),
-                    method=method,
-                    settings=case.settings,
-                    budgets=[method.budget],
-                    holdouts=case.holdouts,
-                    seed=self.resolved.seed,
-                )
-                output = paths.CURVE.format(scenario=case.name, method=name)
-                self._add(job, output, self._add_data(case), [self._fingerprint(method)])
-            sound = method.record is not None and not method.is_approximation
-            setup_digest = reuse.row_setup_digest(case, method)
-            sources.append(RecordSource(name, output, setup_digest, case.name, sound, method.is_outside))
+        for name, listed in case.listed.items():
+            if listed.contributed is None:
+                sources.append(self._add_row(case, case.methods[name]))
+            elif self.reuse.has_contributed_row(case, listed.contributed):
+                sources.append(self._add_contributed_row(case, name, listed.contributed))
+        if not sources:
+            raise InputError(f"No pack has a result of the methods on {case.name}. Add a method that can be run there.")
         return sources
 
+    def _add_row(self, case: Case, method: ConfiguredMethod) -> RecordSource:
+        output = paths.CURVE.format(scenario=case.name, method=method.name)
+        source = RecordSource(
+            method.name,
+            output,
+            self.reuse.row_setup_digest(case, method),
+            case.name,
+            sound=method.record is not None and not method.is_approximation,
+            is_outside=method.is_outside,
+            sampler=None if method.record else method.name,
+        )
+        add = partial(self._add_curve, case, method, output)
+        pack = self.reuse.row_packs(case).get(method.name)
+        is_timed = case.settings.target is None or Path(paths.CLOCK.format(scenario=case.name)).exists()
+        if pack and not (is_timed and self._is_measured(output, [method], add)):
+            self.plan.reused.append(method)
+            return replace(source, path=None, pack=self._use(pack))
+        add()
+        if reuse.is_installed(method):
+            self.plan.measured.append(method)
+            self.measured_rows.add(output)
+        else:
+            self.plan.skipped.append(method)
+        return source
+
+    def _add_curve(self, case: Case, method: ConfiguredMethod, output: str) -> None:
+        job = CurveJob(
+            scenario=case.name,
+            files=self.resolved.files(case.name),
+            method=method,
+            settings=case.settings,
+            budgets=[method.budget],
+            holdouts=case.holdouts,
+            seed=self.resolved.seed,
+        )
+        self._add(job, output, self._add_data(case), [self._fingerprint(method)])
+
+    def _add_contributed_row(self, case: Case, name: str, contributed: Contributed) -> RecordSource:
+        self.plan.contributed.append(name)
+        setup_digest = self.reuse.sampler_setup_digest(case)
+        pack = self._use(contributed.pack)
+        return RecordSource(name, None, setup_digest, case.name, pack=pack, sampler=contributed.sampler.name)
+
     def add_unit(self, study: Study, unit: Unit) -> RecordSource:
-        setup_digest = reuse.unit_setup_digest(study, unit) if all(map(reuse.is_installed, unit.methods)) else None
-        if self.reuse.takes_unit(study, unit):
-            self.plan.reused_units += 1
-            return RecordSource(study.name, None, reuse.unit_setup_digest(study, unit), unit.scenario)
         output = paths.STUDY.format(study=study.name, unit=unit.name)
-        inputs = self._add_data(self.resolved.cases[unit.scenario]) if unit.scenario else []
-        self._add(unit.job, output, inputs, [self._fingerprint(each) for each in unit.methods])
-        return RecordSource(study.name, output, setup_digest, unit.scenario)
+        setup_digest = self.reuse.unit_setup_digest(study, unit)
+
+        def add() -> None:
+            inputs = self._add_data(self.resolved.cases[unit.scenario]) if unit.scenario else []
+            self._add(unit.job, output, inputs, [self._fingerprint(each) for each in unit.methods])
+
+        pack = self.reuse.unit_pack(study, unit)
+        if pack and not self._is_measured(output, unit.methods, add):
+            self.plan.reused_units += 1
+            return RecordSource(study.name, None, setup_digest, unit.scenario, pack=self._use(pack))
+        add()
+        is_installed = all(map(reuse.is_installed, unit.methods))
+        return RecordSource(study.name, output, setup_digest if is_installed else None, unit.scenario)
+
+    def _is_measured(self, output: str, methods: Sequence[ConfiguredMethod], add: Callable[[], None]) -> bool:
+        """Return whether this folder holds a current record of the job that `add` plans. The plan is left as it was.
+
+        Such a record is kept in preference to a published one, so that the tables do not change without need.
+        """
+        if not Path(output).exists() or not all(map(reuse.is_installed, methods)):
+            return False
+        planned = dict(self.plan.jobs)
+        add()
+        state = self.plan.jobs[output].state
+        self.plan.jobs = planned
+        return state is State.CURRENT
+
+    def _use(self, pack: Pack) -> str:
+        self._packs[str(pack.folder)] = pack
+        return str(pack.folder)
+
+    def remark_on_packs(self, scenarios: Mapping[str, list[RecordSource]]) -> None:
+        """Say which results the packs lack, and refuse a contributed sampler that would have none at all."""
+        lacking: dict[str, list[str]] = {}
+        for scenario, rows in scenarios.items():
+            for name in self.resolved.cases[scenario].listed.keys() - {row.name for row in rows}:
+                lacking.setdefault(name, []).append(scenario)
+        for name, absent in sorted(lacking.items()):
+            if name not in self.plan.contributed:
+                raise InputError(
+                    f"The pack of {name} has no result on these scenarios. It needs the same data and prior, and a "
+                    "target: only if its own run had one. Its results/provenance.json shows the config of that run."
+                )
+            self.plan.remarks.append(f"The pack of {name} has no result on {', '.join(absent)}.")
+        for pack in map(open_pack, self.resolved.baselines):
+            if not published.is_scored_as_here(pack):
+                remark = (
+                    f"The results in {pack.folder} were scored by another version of probitbench, and are not used."
+                )
+                self.plan.remarks.append(remark)
 
     def add_scenario(self, case: Case, rows: list[RecordSource]) -> ScenarioSources:
         """Plan the jobs that describe a scenario, and the clock job for the methods that are measured here."""
         files = self.resolved.files(case.name)
-        has_files = files.dataset in self.plan.jobs or not self.reuse.takes_description(case)
+        pack = None if files.dataset in self.plan.jobs else self.reuse.description_pack(case)
+        has_files = pack is None
         if has_files:
             output = paths.DIVERGENCE.format(scenario=case.name)
             self._add(DivergenceJob(files), output, self._add_data(case), [published.method_code("auto")])
@@ -150,12 +244,17 @@ class _Planner:
             setup_digest=reuse.scenario_setup_digest(case),
             problem_key=self.reuse.problem_key(case.name),
             files=files if has_files else None,
+            pack=self._use(pack) if pack else None,
+            library_digest=catalogue.entry(case.source.problem).digest
+            if isinstance(case.source, FromLibrary)
+            else None,
             clock=clock,
             rows=rows,
+            first_pack=_first_pack(rows),
         )
 
     def add_summaries(self, tables: TablesJob) -> None:
-        self._add(tables, paths.TABLES, list(self.plan.jobs), [self.reuse.stamp])
+        self._add(tables, paths.TABLES, list(self.plan.jobs), [pack.stamp for pack in self._packs.values()])
         assets = [file_digest(each) for each in sorted(_REPORT_ASSETS.iterdir())]
         fields = {"tables": [f"{paths.RESULTS}/{name}.csv" for name in (*paths.TABLE_NAMES, *tables.studies)]}
         self._enter(JobCall(_REPORT_MODULE, "ReportJob", fields), paths.REPORT, [paths.TABLES], assets)
@@ -164,6 +263,8 @@ class _Planner:
         """Plan the jobs for a scenario's data and reference, unless they exist, and return their outputs."""
         files = self.resolved.files(case.name)
         if files.dataset not in self.plan.jobs:
+            if isinstance(case.source, FromLibrary) and not Path(files.dataset).exists():
+                catalogue.coefficient_names(case.source.problem)  # which checks the data before any job starts
             dataset = DatasetJob(case.name, case.source, case.prior, self.resolved.seed)
             self._add(dataset, files.dataset, [], _contents(case.source))
             if files.reference is not None:
@@ -192,6 +293,13 @@ class _Planner:
         if isinstance(method.sampler, str):
             return published.method_code(method.sampler), reuse.program_version(method.sampler)
         return sorted(map(file_digest, files_of(method.sampler, self.resolved.source.path.parent)))
+
+
+def _first_pack(rows: Sequence[RecordSource]) -> str | None:
+    """Return the pack that supplies the most results of built-in methods, or else the most results."""
+    built_in = [row.pack for row in rows if row.pack and row.sampler is None]
+    packs = built_in or [row.pack for row in rows if row.pack]
+    return max(sorted(set(packs)), key=packs.count, default=None)
 
 
 def _contents(source: DataSource) -> list[Any]:

@@ -1,87 +1,143 @@
-"""Decide which records are taken from the baseline, as the config's key `published` asks."""
+"""Decide which pack, if any, each record is taken from, as the config's keys `published` and `baselines` ask."""
 
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
-from probitbench.benchmark.config.data_sources import Tabular
+from probitbench.benchmark.config.data_sources import FromLibrary, Tabular
+from probitbench.benchmark.config.method_lists import Contributed
 from probitbench.benchmark.config.resolve import Case, Resolved
 from probitbench.benchmark.jobs.dataset_job import DatasetJob
 from probitbench.benchmark.jobs.divergence import DIVERGENCE_MODULES
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
-from probitbench.benchmark.records import published
+from probitbench.benchmark.records import packs, published
+from probitbench.benchmark.records.baseline import ScenarioRecord
 from probitbench.benchmark.records.digests import digest, module_digest
+from probitbench.benchmark.records.packs import Pack
 from probitbench.benchmark.records.store import plain
 from probitbench.benchmark.studies.record import Study, Unit
+from probitbench.benchmark.tables.gathering import RecordSource, ScaledRecord, Tables
+from probitbench.library import catalogue
 from probitbench.methods import registry
 from probitbench.model.digest import problem_digest
 
 
 class Reuse:
-    """This looks records up in the baseline.
+    """This looks records up in the packs.
 
     A record's key joins the digest of its problem with its set-up digest, which covers everything else that made it:
     the method, its options and its code.
+
+    Our own packs come before all others, so a contributed pack can supply a built-in method's result only where they
+    have none. The descriptions of scenarios and the parts of studies are taken from our own packs alone.
     """
 
     def __init__(self, resolved: Resolved) -> None:
         self._resolved = resolved
         self._mode = resolved.config.published
         self._problem_keys: dict[str, str] = {}
+        self._method_codes: dict[str, str] = {}
+        self._row_packs: dict[str, dict[str, Pack]] = {}
 
     def takes_row(self, case: Case, method: ConfiguredMethod) -> bool:
-        setup_digest = row_setup_digest(case, method)
-        return self._may_take([method], setup_digest) and self._key(case.name, setup_digest) in self._baseline.rows
+        return method.name in self.row_packs(case)
 
-    def takes_unit(self, study: Study, unit: Unit) -> bool:
-        setup_digest = unit_setup_digest(study, unit)
-        return (
-            self._may_take(unit.methods, setup_digest)
-            and self._key(unit.scenario, setup_digest) in self._baseline.studies
-        )
+    def row_packs(self, case: Case) -> dict[str, Pack]:
+        """Return the pack of each built-in method whose published result on this scenario may be reused.
 
-    def takes_description(self, case: Case) -> bool:
-        return self._key(case.name, scenario_setup_digest(case)) in self._baseline.scenarios
+        The newest pack that holds all those results supplies them, since its times were taken together. If there is no
+        such pack, each result comes from the newest pack that holds it.
+        """
+        if case.name not in self._row_packs:
+            keys = {
+                name: self.key(case.name, self.row_setup_digest(case, method))
+                for name, method in case.methods.items()
+                if self._may_take([method])
+            }
+            chosen: dict[str, Pack] = {}
+            for group in (self._packs.ours, self._packs.others) if keys else ():
+                held = {pack: {name for name in keys if keys[name] in pack.part("rows")} for pack in group}
+                wanted = set().union(*held.values()) - chosen.keys()
+                for pack in sorted(group, key=lambda pack: not wanted <= held[pack]):
+                    chosen = dict.fromkeys(held[pack], pack) | chosen
+            for name, pack in chosen.items():
+                _check_usable(case, pack, keys[name])
+            self._row_packs[case.name] = chosen
+        return self._row_packs[case.name]
+
+    def has_contributed_row(self, case: Case, contributed: Contributed) -> bool:
+        key = self.key(case.name, self.sampler_setup_digest(case))
+        pack, name = contributed.pack, contributed.sampler.name
+        if key not in pack.part("contributed")[name]:
+            return False
+        _check_usable(case, pack, key, name)
+        return True
+
+    def unit_pack(self, study: Study, unit: Unit) -> Pack | None:
+        if not self._may_take(unit.methods):
+            return None
+        return self._holder("studies", self.key(unit.scenario, self.unit_setup_digest(study, unit)))
+
+    def description_pack(self, case: Case) -> Pack | None:
+        return self._holder("scenarios", self.key(case.name, scenario_setup_digest(case)))
 
     def problem_key(self, scenario: str) -> str | None:
         """Return the digest of a scenario's problem, or None if no look-up has needed it."""
         return self._problem_keys.get(scenario)
 
-    @property
-    def stamp(self) -> str | None:
-        """Return a value that changes when the baseline is renewed, or None if the baseline is not in use."""
-        return published.file_stamp() if "_baseline" in vars(self) else None
-
-    @cached_property
-    def _baseline(self) -> published.Baseline:
-        return published.load()
-
-    def _may_take(self, methods: Sequence[ConfiguredMethod], setup_digest: str | None) -> bool:
-        wanted = self._mode == "always" or (self._mode == "missing" and not all(map(is_installed, methods)))
-        return wanted and setup_digest is not None
-
-    def _key(self, scenario: str | None, setup_digest: str | None) -> str:
+    def key(self, scenario: str | None, setup_digest: str | None) -> str:
         if scenario is not None and scenario not in self._problem_keys:
-            case = self._resolved.cases[scenario]
-            problem = DatasetJob(scenario, case.source, case.prior, self._resolved.seed).read().problem
-            self._problem_keys[scenario] = problem_digest(problem)
+            self._problem_keys[scenario] = self._digest_of_problem(self._resolved.cases[scenario])
         return digest(scenario and self._problem_keys[scenario], setup_digest)
 
+    def row_setup_digest(self, case: Case, method: ConfiguredMethod) -> str:
+        if not isinstance(method.sampler, str):
+            return self.sampler_setup_digest(case)
+        return digest(self._method_digest(method.sampler, method.options), _budgets(case))
 
-def row_setup_digest(case: Case, method: ConfiguredMethod) -> str | None:
-    key = published.method_key(method)
-    return key and digest(key, "fixed budget" if case.settings.target is None else "ladder")
+    def sampler_setup_digest(self, case: Case) -> str:
+        """Return the set-up digest of a user's sampler. A pack stores its results under its name, with no code."""
+        return digest("a user's sampler", self.score_code, _budgets(case))
 
+    def unit_setup_digest(self, study: Study, unit: Unit) -> str | None:
+        """Return the set-up digest of a study's job, or None if a user's sampler takes part.
 
-def unit_setup_digest(study: Study, unit: Unit) -> str | None:
-    """Return the set-up digest of a study's job. It covers the seed and the names, since they fix its data and rows."""
-    methods = [published.method_key(each) for each in unit.methods]
-    if None in methods:
-        return None
-    code = [
-        module_digest(each) for each in (study.settings.__module__, "probitbench.datasets.synthetic", *study.rests_on)
-    ]
-    return digest(study.name, _without_time_limits(plain(type(unit.job), unit.job)), methods, code)
+        It covers the seed and the names, since they fix the job's data and rows.
+        """
+        if any(each.record is None for each in unit.methods):
+            return None
+        methods = [self._method_digest(str(each.sampler), each.options) for each in unit.methods]
+        code = map(module_digest, (study.settings.__module__, "probitbench.datasets.synthetic", *study.rests_on))
+        return digest(study.name, _without_time_limits(plain(type(unit.job), unit.job)), methods, list(code))
+
+    @cached_property
+    def score_code(self) -> str:
+        return published.score_code()
+
+    @cached_property
+    def _packs(self) -> published.Packs:
+        return published.find_packs(self._resolved.baselines)
+
+    def _method_digest(self, name: str, options: dict[str, Any]) -> str:
+        if name not in self._method_codes:
+            self._method_codes[name] = published.published_method_code(name)
+        return digest(name, options, self._method_codes[name], self.score_code)
+
+    def _digest_of_problem(self, case: Case) -> str:
+        """Return the digest of a problem. A problem of the library never changes, so a pack may know it already."""
+        if isinstance(case.source, FromLibrary):
+            entry = catalogue.entry(case.source.problem).digest
+            if pack := self._holder("problem_keys", entry):
+                return str(pack.part("problem_keys")[entry])
+        return problem_digest(DatasetJob(case.name, case.source, case.prior, self._resolved.seed).read().problem)
+
+    def _holder(self, part: str, key: str) -> Pack | None:
+        return next((pack for pack in self._packs.ours if key in pack.part(part)), None)
+
+    def _may_take(self, methods: Sequence[ConfiguredMethod]) -> bool:
+        if any(each.record is None for each in methods):
+            return False
+        return self._mode == "always" or (self._mode == "missing" and not all(map(is_installed, methods)))
 
 
 def scenario_setup_digest(case: Case) -> str:
@@ -99,6 +155,20 @@ def program_version(method: str) -> str | None:
     """Return the version of the program that a built-in method needs, or None if it needs none or that is absent."""
     needs = registry.lookup(method).needs
     return needs.version() if needs else None
+
+
+def _budgets(case: Case) -> str:
+    return "fixed budget" if case.settings.target is None else "growing budgets"
+
+
+def _check_usable(case: Case, pack: Pack, key: str, sampler: str | None = None) -> None:
+    """Refuse a pack from outside if its record cannot be made into rows, before any job has started."""
+    if not pack.is_shipped:
+        with pack.refusing(packs.RECORDS):
+            record = pack.row(key, sampler)
+            entry = ScaledRecord(record, RecordSource(record.curve.method, None, None))
+            about = ScenarioRecord({"n": 1, "p": 1}, "", [])
+            Tables({record.curve.method: ""}).add_scenario(case.name, "", about, case.settings, [entry])
 
 
 def _without_time_limits(fields: dict[str, Any]) -> dict[str, Any]:

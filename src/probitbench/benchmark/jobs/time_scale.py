@@ -1,65 +1,54 @@
-"""Put the times of all of a run's timing sessions on one scale, which is the machine's mean speed over the run.
+"""Put the times of one scenario on one scale, by the calibration workload that was timed beside them.
 
-The calibration workload measures that speed.
+Methods are only compared within a scenario, so each scenario has a scale of its own. A scenario that is added to a run
+therefore changes no number of another, and a scenario that is wholly reused keeps its published numbers.
 """
 
-from collections import defaultdict
-from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from probitbench.benchmark.jobs.clock_job import MethodTimes, ScenarioTimes
-from probitbench.benchmark.measuring.clock import geometric_mean, median_workload_time
-from probitbench.benchmark.records import published
-from probitbench.scoring.averages import standard_error
+from probitbench.benchmark.jobs.clock_job import MethodTimes
 
-# Standard deviations of the log of a time.
-_LEAST_LOG_SE = (
-    0.05  # what the calibration workload misses of a change in pace, since kinds of code feel it differently
-)
+# Standard errors of the log of a time that the calibration workload has scaled.
+LOG_SE = 0.3  # to another kind of processor. From a Zen 4 to a Zen 2, 45 results differed by this about their factor.
+# Our kernels also gain from the width of a processor's vectors, which the calibration workload does not measure.
+# Compiled for half the width, their times differed from the published ones by this much.
+KERNEL_LOG_SE = 0.6
+_LEAST_LOG_SE = 0.05  # what the workload misses of a change in speed, since kinds of code feel it differently
 _LATER_LOG_SE = 0.05  # what it misses besides for a method that was timed apart from its rivals
+_SAME_SPEED = 1.25  # two packs count as from one machine if they name one processor, and their speeds are this close
 
 
+@dataclass(frozen=True)
 class TimeScale:
-    """This is the common scale.
+    """This is the speed of the machine at which a set of times stands."""
 
-    Only each scenario's first timing session sets it, so a method that is added later changes no other method's time.
-    """
+    workload_time: float | None  # None where nothing was timed
+    processor: str
+    measured_here: bool
 
-    def __init__(self, clocks: Mapping[str, ScenarioTimes]) -> None:
-        self._first = {name: min(each.values(), key=lambda one: one.session) for name, each in clocks.items()}
-        self._workload_times: dict[str, list[float]] = defaultdict(list)  # by processor
-        for session in self._first.values():
-            self._workload_times[session.processor].append(session.timing.workload_time)
-
-    def workload_time(self, scenario: str | None = None) -> float:
-        """Return the calibration workload's seconds on the processor that timed this scenario, or else on the usual
-        one.
-        """
-        if scenario in self._first:
-            return geometric_mean(self._workload_times[self._first[scenario].processor])
-        return self._usual_workload_time
-
-    def factor(self, scenario: str, times: MethodTimes) -> tuple[float, float]:
-        """Return the factor that brings a method's times to the scale, and the standard error of its log."""
-        first = self._first[scenario]
-        factor = self.workload_time(scenario) / times.timing.workload_time
-        log_ses = [_LEAST_LOG_SE, np.nan_to_num(standard_error(np.log(self._workload_times[first.processor])))]
-        if times.session != first.session:
-            log_ses.append(_LATER_LOG_SE if times.processor == first.processor else published.LOG_SE)
-        if times.timing.self_timed:
-            return 1.0, float(np.linalg.norm([*log_ses, np.log(factor)]))
-        return factor, float(np.linalg.norm(log_ses))
-
-    @cached_property
-    def _usual_workload_time(self) -> float:
-        """Return the workload's seconds on the processor that timed most scenarios.
-
-        If nothing was timed, time it now.
-        """
-        return (
-            geometric_mean(max(self._workload_times.values(), key=len))
-            if self._workload_times
-            else median_workload_time()
+    def carry(self, workload_time: float | None, environment: dict[str, Any], is_outside: bool) -> tuple[float, float]:
+        """Return the factor that brings a published time to this scale, and the standard error of its log."""
+        factor = self.workload_time / workload_time if self.workload_time and workload_time else 1.0
+        same_processor = environment["processor"] == self.processor
+        same_machine = workload_time == self.workload_time or (
+            same_processor and 1 / _SAME_SPEED < factor < _SAME_SPEED
         )
+        if same_machine and not self.measured_here:
+            return 1.0, 0.0
+        return factor, LOG_SE if is_outside or same_processor else KERNEL_LOG_SE
+
+
+def session_factor(times: MethodTimes, first: MethodTimes) -> tuple[float, float]:
+    """Return the factor that brings a method's times to the scale of its scenario's `first` timing session, and the
+    standard error of its log.
+    """
+    factor = first.timing.workload_time / times.timing.workload_time
+    log_ses = [_LEAST_LOG_SE]
+    if times.session != first.session:
+        log_ses.append(_LATER_LOG_SE if times.processor == first.processor else LOG_SE)
+    if times.timing.self_timed:
+        return 1.0, float(np.linalg.norm([*log_ses, np.log(factor)]))
+    return factor, float(np.linalg.norm(log_ses))

@@ -4,18 +4,23 @@ A digest of code is taken from its text, less comments, docstrings and blank lin
 Python. Any other edit changes it, even one to a message: a needless rerun is cheap, and a missed one is a wrong result.
 """
 
-import ast
 import hashlib
-import io
 import json
-import tokenize
-from collections.abc import Iterator
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 _SOURCE = Path(__file__).parents[3]
 _LENGTH = 16  # hexadecimal digits
+
+# Python's own parser would take a second for the whole package. A test holds these patterns to it, on every module.
+_STRING_OR_COMMENT = re.compile(
+    r""""{3}(?:[^"\\]+|\\.|"(?!""))*+"{3}|'{3}(?:[^'\\]+|\\.|'(?!''))*+'{3}"""
+    r"""|"(?:[^"\\]+|\\.)*+"|'(?:[^'\\]+|\\.)*+'|#[^\n]*""",
+    re.DOTALL,
+)
+_IMPORT = re.compile(r"^ *(?:from +(probitbench[\w.]*) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
 
 # These are not followed. A job names what it takes from them in some other way.
 _UNTRACKED = {
@@ -65,34 +70,27 @@ def module_digest(module: str) -> str:
     """Return the digest of one module, and of the R script of the same name if there is one."""
     path = _path(module)
     scripts = [script.read_text("utf-8") for script in path.parent.glob(f"{path.stem}.R")]
-    return digest(_code_lines(path.read_text("utf-8")), scripts)
-
-
-def _code_lines(text: str) -> list[str]:
-    lines = text.split("\n")
-    for token in tokenize.generate_tokens(io.StringIO(text).readline):
-        if token.type == tokenize.COMMENT:
-            row, column = token.start
-            lines[row - 1] = lines[row - 1][:column]
-    for node in _outline(text):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
-            docstring = node.body[0]
-            for row in range(docstring.lineno - 1, docstring.end_lineno or 0):
-                lines[row] = ""
-    return [line.rstrip() for line in lines if line.strip()]
+    return digest(code_lines(path.read_text("utf-8")), scripts)
 
 
 @cache
-def _outline(text: str) -> list[ast.AST]:
-    """Return the nodes of a module's syntax tree, without its expressions, which are numerous and hold no import."""
+def code_lines(text: str) -> list[str]:
+    """Return the lines of a module without its comments, docstrings and blank lines."""
+    code = ""
+    end = 0
+    for found in _STRING_OR_COMMENT.finditer(text):
+        code += text[end : found.start()]
+        end = found.end()
+        if not (found[0].startswith("#") or _is_docstring(found[0], code, text[end : end + 3])):
+            code += found[0]
+    return [line.rstrip() for line in (code + text[end:]).split("\n") if line.strip()]
 
-    def within(node: ast.AST) -> Iterator[ast.AST]:
-        yield node
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                yield from within(child)
 
-    return list(within(ast.parse(text)))
+def _is_docstring(string: str, before: str, after: str) -> bool:
+    """Return whether a string stands alone on its lines, at the start of the module or of a block."""
+    if not string.startswith('"""') or (not after.startswith(("\n", "  #")) and after):
+        return False
+    return not before.strip() or (before.rstrip(" ").endswith("\n") and before.rstrip().endswith(":"))
 
 
 def _path(module: str) -> Path:
@@ -104,10 +102,8 @@ def _path(module: str) -> Path:
 @cache
 def _imports(module: str) -> list[str]:
     names: list[str] = []
-    for node in _outline(_path(module).read_text("utf-8")):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for package, listed in _IMPORT.findall("\n".join(code_lines(_path(module).read_text("utf-8")))):
+        imports = re.findall(r"([\w.]+)(?:\s+as\s+\w+)?", listed)
+        names += [package, *(f"{package}.{name}" for name in imports)] if package else imports
     # The second test is for file systems that ignore case, where the class `Result` would pass for result.py.
     return [name for name in names if name.startswith("probitbench.") and name.islower() and _path(name).is_file()]

@@ -1,148 +1,108 @@
-"""Read and renew the baseline, which is the records and tables of the published run that the package carries.
+"""Find the packs of published results, and compute the digests of code by which their records are looked up.
 
 A record is found by the content of what made it: the problem, the method, its options, its code and the score's code.
 The seed, the target and all names play no part. docs/baseline.md describes its use.
 """
 
-import gzip
-import json
 import os
-import shutil
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from probitbench.benchmark.measuring.clock import Timing
-from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
-from probitbench.benchmark.measuring.curve import Curve
-from probitbench.benchmark.records import legacy, paths, provenance
-from probitbench.benchmark.records.digests import code_digest, digest, file_digest, imported, module_digest
-from probitbench.benchmark.records.store import WORK_FORMAT_VERSION, State, plain, read_record, state_of, typed
+from probitbench.benchmark.records import packs, paths
+from probitbench.benchmark.records.baseline import Baseline
+from probitbench.benchmark.records.digests import code_digest, digest, imported, module_digest
+from probitbench.benchmark.records.packs import Pack, open_pack
 from probitbench.errors import InputError
 from probitbench.methods import registry
 from probitbench.scoring.reference.store import ALGORITHM
-from probitbench.scoring.scores import Row
-from probitbench.storage import check_version, is_our_table, together
+from probitbench.storage import read_json
 
-VARIABLE = "PROBITBENCH_BASELINE"  # names a folder to use in place of the package's
-# The standard error of the log of a time that the calibration workload has scaled from one kind of processor to
-# another. From a Zen 4 to a Zen 2, 45 results differed by this much about their common factor.
-LOG_SE = 0.3
-# Our kernels also gain from the width of a processor's vectors, which the calibration workload does not measure.
-# Compiled for half the width, their times differed from the published ones by this much.
-KERNEL_LOG_SE = 0.6
+VARIABLE = "PROBITBENCH_BASELINE"  # names a pack to use in place of the package's
 
-_RECORDS = "records.json.gz"
-
-
-@dataclass(frozen=True, kw_only=True)
-class RowRecord:
-    """This holds all that one row of summary.csv is made from."""
-
-    curve: Curve
-    timing: Timing | None
-    workload_time: float  # its CPU seconds on the machine that took the times
-    time_limit: float
-    holdouts: str  # a digest of what fixes the held-out splits
-    environment: dict[str, Any]
+# Raise this when a time or a count of passes gets a new meaning. It sets every published result aside.
+_COST_RULES = 1
+# After an edit that changes no number, enter the new digest of the code here with the digest that it had before. The
+# results that were published under the earlier code then stay in use. CONTRIBUTING.md says how to check such an edit.
+_SAME_NUMBERS: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
-class ScenarioRecord:
-    """This holds a scenario's row of scenarios.csv, less name and label, and its reference's rows of marginals.csv."""
+class Packs:
+    """These are the packs that a run may take results from. In each list the newest comes first."""
 
-    row: Row
-    coefficient: str  # the one whose marginal is shown
-    marginal: list[Row]
+    ours: list[Pack]  # the package's own runs, or the pack that PROBITBENCH_BASELINE names
+    others: list[Pack]  # those that were contributed to the package, and those that the config names
 
-
-@dataclass(frozen=True)
-class StudyRecord:
-    """This holds the finished rows of one job of a study."""
-
-    rows: list[Row]
-    workload_time: float
-    environment: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """This holds a run's records by their keys. The tables job leaves one in work/, with the files that it wrote."""
-
-    rows: dict[str, RowRecord] = field(default_factory=dict)
-    scenarios: dict[str, ScenarioRecord] = field(default_factory=dict)
-    studies: dict[str, StudyRecord] = field(default_factory=dict)
-    files: list[str] = field(default_factory=list)
-
-
-def folder() -> Path:
-    return Path(os.environ.get(VARIABLE) or Path(__file__).parents[2] / "baseline")
+    @property
+    def all(self) -> list[Pack]:
+        return [*self.ours, *self.others]
 
 
 def shipped_run() -> Path:
-    """Return the folder of the run that `pb.results()` opens by default."""
-    return folder()
+    """Return the folder of the pack that `pb.results()` opens by default."""
+    return Path(os.environ.get(VARIABLE) or packs.SHIPPED / "default")
+
+
+folder = shipped_run
 
 
 def load() -> Baseline:
-    path = folder() / _RECORDS
-    if not path.is_file():
-        raise InputError(f"There is no baseline in {folder()}. Reinstall probitbench, or unset {VARIABLE}.")
-    return _load(path, file_stamp())
+    """Return the records of the default pack."""
+    return _default_pack().records
 
 
-def log_se(environment: dict[str, Any], is_outside: bool = False) -> float:
-    """Return the standard error of the log of a time published from `environment`, once it is scaled here."""
-    return LOG_SE if is_outside or environment["processor"] == provenance.processor() else KERNEL_LOG_SE
+def find_packs(named: Iterable[str | Path] = ()) -> Packs:
+    """Return the package's packs, and those in the `named` folders."""
+    if os.environ.get(VARIABLE):
+        ours, others = [_default_pack()], []
+    else:
+        shipped = [open_pack(path.parent) for path in sorted(packs.SHIPPED.glob(f"*/{packs.RECORDS}"))]
+        ours = [pack for pack in shipped if not pack.samplers]
+        others = [pack for pack in shipped if pack.samplers]
+    for pack in map(open_pack, named):
+        if pack not in (*ours, *others):
+            others.append(pack)
+    return Packs(*(sorted(group, key=lambda pack: -pack.made) for group in (ours, others)))
 
 
-def file_stamp() -> str:
-    """Return a digest that changes when the baseline is renewed."""
-    return file_digest(folder() / _RECORDS)
+def _default_pack() -> Pack:
+    if not (shipped_run() / packs.RECORDS).is_file():
+        raise InputError(f"There is no baseline in {shipped_run()}. Reinstall probitbench, or unset {VARIABLE}.")
+    return open_pack(shipped_run())
 
 
-@cache
-def _load(path: Path, _stamp: str) -> Baseline:
-    try:
-        content = json.loads(gzip.decompress(path.read_bytes()))
-    except (OSError, EOFError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error}). Reinstall probitbench, or delete and republish it.") from None
-    check_version(content["format_version"], path, WORK_FORMAT_VERSION)
-    baseline: Baseline = typed(Baseline, legacy.upgraded(content["record"], content["format_version"]))
-    return baseline
+def method_entries(named: Iterable[str | Path] = (), taken: Iterable[str] = ()) -> dict[str, Any]:
+    """Return, by name, an entry for `methods:` of each method that has published results.
+
+    The built-in methods come first. The samplers of the contributed packs and of the `named` ones follow, under names
+    that are neither `taken` nor those of built-in methods.
+    """
+    found = find_packs(named)
+    entries: dict[str, Any] = {}
+    for pack in sorted(found.ours, key=lambda pack: pack.name != "default"):
+        with pack.refusing(f"{paths.RESULTS}/provenance.json"):
+            config = read_json(pack.folder / paths.RESULTS / "provenance.json")["config"]
+            for entry in config.get("methods", ["direct", "direct-moments", "gibbs", "mle"]):
+                keys = {"name": entry} if isinstance(entry, str) else entry
+                if not {"function", "command"} & set(keys) and (keys.get("method") or keys["name"]) in registry.NAMES:
+                    entries.setdefault(keys["name"], entry)
+    used = {name.casefold() for name in (*entries, *registry.NAMES, *taken)}
+    asked_for = [Path(each).resolve() for each in named]
+    for pack in found.all:
+        for sampler in pack.samplers if is_scored_as_here(pack) or pack.folder in asked_for else ():
+            name = sampler.name
+            while name.casefold() in used:
+                name = f"their-{name}"
+            used.add(name.casefold())
+            entries[name] = {"name": name, "method": f"{pack.name}/{sampler.name}"}
+    return entries
 
 
-def renew(target: Path) -> Baseline:
-    """Make the finished run in the working folder the baseline in `target`."""
-    if state_of(paths.TABLES) is not State.CURRENT:
-        raise InputError("This folder holds no finished run, or its tables have changed since. Run `snakemake` first.")
-    baseline: Baseline = read_record(paths.TABLES, Baseline).record
-    content = {"format_version": WORK_FORMAT_VERSION, "record": plain(Baseline, baseline)}
-    text = json.dumps(content, separators=(",", ":"))
-    with together(target, _earlier_baseline(target)) as staged:
-        (staged / _RECORDS).write_bytes(gzip.compress(text.encode(), mtime=0))
-        (staged / paths.RESULTS).mkdir()
-        for name in baseline.files:
-            shutil.copyfile(name, staged / name)
-    return baseline
-
-
-def _earlier_baseline(target: Path) -> list[str]:
-    """List the files of the baseline in `target`. If a run has been made there, the tables are that run's."""
-    try:
-        listed = _load(target / _RECORDS, file_digest(target / _RECORDS)).files
-    except (InputError, OSError):
-        return []
-    tables = [] if (target / paths.TABLES).exists() else [f"{paths.RESULTS}/{Path(name).name}" for name in listed]
-    return [_RECORDS, *(name for name in tables if is_our_table(target / name))]
-
-
-def method_key(method: ConfiguredMethod) -> str | None:
-    """Return a digest of a built-in method with its options and code, and of the score. A user's sampler gives None."""
-    if not isinstance(method.sampler, str):
-        return None
-    return digest(method.sampler, method.options, method_code(method.sampler), _score_code())
+def is_scored_as_here(pack: Pack) -> bool:
+    """Return whether a pack's results were scored by code that gives the numbers that this code gives."""
+    return pack.manifest is not None and pack.manifest.score == score_code()
 
 
 def method_code(name: str) -> str:
@@ -151,8 +111,18 @@ def method_code(name: str) -> str:
     return code_digest("probitbench.model.posterior", *modules)
 
 
-def _score_code() -> str:
+def published_method_code(name: str) -> str:
+    """Return the digest of code under which a built-in method's results are published."""
+    return _earliest(method_code(name))
+
+
+def score_code() -> str:
+    """Return the digest under which results are published, of the code that scores a fit and calibrates its time."""
     reached = imported("probitbench.scoring.summary", "probitbench.scoring.pooling")
-    return digest(
-        ALGORITHM, [module_digest(name) for name in sorted(reached) if name.startswith("probitbench.scoring")]
-    )
+    modules = [name for name in sorted(reached) if name.startswith("probitbench.scoring")]
+    modules.append("probitbench.benchmark.measuring.workload")
+    return _earliest(digest(ALGORITHM, _COST_RULES, list(map(module_digest, modules))))
+
+
+def _earliest(code: str) -> str:
+    return _earliest(_SAME_NUMBERS[code]) if code in _SAME_NUMBERS else code

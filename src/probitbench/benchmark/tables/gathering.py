@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from probitbench.benchmark.measuring.curve import reported_result
+from probitbench.benchmark.measuring.curve import Stop, reported_result
 from probitbench.benchmark.measuring.isolation import Status
 from probitbench.benchmark.measuring.tracing import RunSettings
-from probitbench.benchmark.records import published
-from probitbench.benchmark.records.published import RowRecord, ScenarioRecord, StudyRecord
+from probitbench.benchmark.records.baseline import RowRecord, ScenarioRecord, StudyRecord
 from probitbench.benchmark.tables import summary
 from probitbench.benchmark.tables.curve_table import curve_rows, points_of
 from probitbench.benchmark.tables.rows import rescaled, row_of
@@ -27,10 +26,12 @@ class RecordSource:
 
     name: str  # the name of a result's method, or of a unit's study
     path: str | None  # None if the published record is reused
-    setup_digest: str | None  # None if a user's sampler takes part
+    setup_digest: str | None  # None if it is not to be published
     scenario: str | None = None
     sound: bool = False  # a built-in sampler, which is tested to draw from the posterior
     is_outside: bool = False  # a program such as Stan
+    pack: str | None = None  # the folder of the pack that it is reused from
+    sampler: str | None = None  # the name under which a pack holds it, for a sampler that is not built in
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,12 @@ class ScaledRecord:
 
     record: RowRecord
     source: RecordSource
-    factor: float
-    log_se: float  # the standard error of the log of that factor
-    drift: float  # the same for times on the wall clock
+    factor: float = 1.0
+    log_se: float = 0.0  # the standard error of the log of that factor
 
     @property
     def reused(self) -> bool:
         return self.source.path is None
-
-    @property
-    def wall_factor(self) -> float:
-        return self.factor if self.reused else 1.0
 
 
 @dataclass
@@ -66,12 +62,13 @@ class Tables:
         named = {"scenario": name}
         size = {"n": about.row["n"], "p": about.row["p"]}
         self.rows["scenarios"].append(named | size | {"label": label} | about.row)
-        self.rows["marginals"] += [named | row for row in about.marginal]
-        measured_here = [each.record for each in entries if each.record.curve.results and not each.reused]
-        mixed = len({each.environment["processor"] for each in measured_here}) > 1
+        self.rows["marginals"] += [row | named for row in about.marginal]
+        unscaled = [each.record for each in entries if each.record.curve.results and not each.log_se]
+        mixed = len({each.environment["processor"] for each in unscaled}) > 1
         for entry in entries:
             curve = entry.record.curve
-            row = self._summary_row(name, entry, settings) | summary.summarise_holdouts(curve.extras)
+            row = _under_its_own_limit(self._summary_row(name, entry, settings), entry, settings)
+            row |= summary.summarise_holdouts(curve.extras)
             row |= {"mixed_processors": mixed, "label": self.labels[curve.method], "reused": entry.reused}
             row["notes"] = curve.notes
             self.rows["summary"].append(named | size | row | self._origin(entry.record.environment))
@@ -83,27 +80,27 @@ class Tables:
                 marginal = densities(curve.method, about.coefficient, curve.grid, masses)
                 self.rows["marginals"] += [named | each for each in marginal]
 
-    def add_study(self, name: str, record: StudyRecord, factor: float | None) -> None:
-        """Add a study's rows.
-
-        `factor` scales the times of a reused record, and is None for one that was measured here.
-        """
+    def add_study(self, name: str, record: StudyRecord, reused: bool, factor: float = 1.0, log_se: float = 0.0) -> None:
+        """Add a study's rows, with their times multiplied by `factor`, whose log has the standard error `log_se`."""
         for row in record.rows:
-            carried = row if factor is None else rescaled(row, factor, published.log_se(record.environment))
-            self.rows[name].append(carried | self._origin(record.environment) | {"reused": factor is not None})
+            scaled = rescaled(row, factor, log_se) if log_se else row
+            self.rows[name].append(scaled | self._origin(record.environment) | {"reused": reused})
 
     def _summary_row(self, scenario: str, entry: ScaledRecord, settings: RunSettings) -> Row:
         record = entry.record
         curve = record.curve
+        drift = float(np.hypot(record.drift, entry.log_se))
         if settings.target is None:
-            return rescaled(row_of(curve, entry.drift), entry.wall_factor, 0)
+            return rescaled(row_of(curve, drift), entry.factor, 0)
+        factor = record.factor * entry.factor
+        log_se = float(np.hypot(record.log_se, entry.log_se))
         if curve.status is not Status.OK:
-            least = record.time_limit * entry.factor * np.exp(-Z * entry.log_se)
+            least = record.time_limit * factor * np.exp(-Z * log_se)
             row = unanswered_target_row(curve, settings.target, least if entry.source.sound else None)
             return row | {"time_limit": settings.time_limit}
-        points = points_of(curve, record.timing, entry.factor, entry.log_se)
+        points = points_of(curve, record.timing, factor, log_se)
         about = {"scenario": scenario, "reused": entry.reused}
-        results = [about | row for row in curve_rows(curve, points, entry.wall_factor, entry.drift)]
+        results = [about | row for row in curve_rows(curve, points, entry.factor, drift)]
         self.rows["curves"] += results
         return target_row(results, settings.target, settings.time_limit)
 
@@ -111,3 +108,17 @@ class Tables:
         self.environments[environment["id"]] = {key: value for key, value in environment.items() if key != "id"}
         origin = {name: environment[name] for name in ("processor", "commit")}
         return origin | {"environment": environment["id"]}
+
+
+def _under_its_own_limit(row: Row, entry: ScaledRecord, settings: RunSettings) -> Row:
+    """Say so in the row if a reused result fell short under a lower time limit than this run's."""
+    record = entry.record
+    timed_out = record.curve.status is Status.TIMEOUT
+    fell_short = record.curve.stopped_by is Stop.TIME_LIMIT and not row.get("reached")
+    if not (entry.reused and (timed_out or fell_short) and record.time_limit < settings.time_limit):
+        return row
+    note = f"This result is published, and was measured under a time_limit of {record.time_limit:g} s."
+    if entry.source.sampler is None:
+        note += f" To measure it under your {settings.time_limit:g} s, set `published: never`."
+    reason = "A fit passed the time_limit." if timed_out else row["reason"]
+    return row | {"reason": f"{reason} {note}".strip(), "time_limit": record.time_limit}

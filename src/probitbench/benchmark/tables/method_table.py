@@ -15,3 +15,9 @@ def describe_method(method: ConfiguredMethod, label: str) -> dict[str, Any]:
         return row | {"description": "", "built_in": "", "family": _USERS_FAMILY, "citations": ""}
     row |= {"description": record.label, "built_in": record.name, "family": str(record.family)}
     return row | {"citations": " ".join(record.citations)}
+
+
+def describe_contributed(name: str, label: str, author: str) -> dict[str, Any]:
+    """Return the row of a sampler whose results come from somebody's pack."""
+    row = {"method": name, "label": label, "own": False, "approximation": False, "contributed_by": author}
+    return row | {"description": "", "built_in": "", "family": _USERS_FAMILY, "citations": ""}

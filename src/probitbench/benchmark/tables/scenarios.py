@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from probitbench.benchmark.measuring.fitter import plotted_coefficient
+from probitbench.benchmark.records.baseline import ScenarioRecord
 from probitbench.benchmark.records.datasets import PriorSpec, StoredProblem
-from probitbench.benchmark.records.published import ScenarioRecord
 from probitbench.model.problem import Problem
 from probitbench.scoring.marginals import BIN_WIDTH, EDGES
 from probitbench.scoring.reference.value import FIELD_OF_STORED_NAME, Reference
