@@ -161,3 +161,14 @@ def test_intervals_of_means_and_ratios_cover():
     ratios = np.array([ratio_interval(first, first + second) for first, second in values])
     assert 0.92 < np.mean((means[:, 0] < 10) & (means[:, 1] > 10)) < 0.98
     assert 0.92 < np.mean((ratios[:, 0] < 0.5) & (ratios[:, 1] > 0.5)) < 0.98
+
+
+@pytest.mark.parametrize(("counts", "mean"), [((100, 300), 200), ((100, None), None), ((100, np.nan), None)])
+def test_passes_are_averaged_only_if_every_fit_has_a_count(counts, mean):
+    fits = scored(gallery.exact, "spector", 2, DRAWS)
+    row = summarise_fits(
+        [replace(fit, passes=count) for fit, count in zip(fits, counts, strict=True)], case("spector")[1].precision
+    )
+    assert row.get("passes") == mean
+    if mean:
+        assert [row["passes_se"], row["passes_per_ess"]] == pytest.approx([100, mean / row["ess_strict"]])

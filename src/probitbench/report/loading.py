@@ -184,7 +184,8 @@ def _methods(tables: Mapping[str, pd.DataFrame], provenance: Mapping[str, Any]) 
     uncoupled = [name for name, each in options.items() if each.get("velocities") == "independent"]
     methods["uncoupled"] = methods.index.isin(uncoupled) & (methods["built_in"] == "hmc")
     methods["reused"] = methods.index.isin(summary.loc[flags(summary, "reused"), "method"])
-    methods["free_set_up"] = methods["built_in"].isin(TUNED) & methods.index.isin(
+    methods["tuned"] = methods["built_in"].isin(TUNED)
+    methods["free_set_up"] = methods["tuned"] & methods.index.isin(
         older_tables.timed_before_one_clock(summary, provenance)
     )
     methods["has_passes"] = methods.index.isin(summary.loc[numbers(summary, "passes").notna(), "method"])

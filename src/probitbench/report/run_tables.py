@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from probitbench.benchmark.measuring.reading import LOW_TARGET
-from probitbench.benchmark.tables.labels import PUBLISHED as PUBLISHED
 from probitbench.benchmark.tables.labels import origin_mark, with_tuning
 from probitbench.report.text import TIMES, listing, marks
 
@@ -72,7 +72,7 @@ class Results:
         """The unit of the column `speed`."""
         return f"{self.ess_name} a {'pass' if self.cost == PASSES else 'second'}"
 
-    @property
+    @cached_property
     def has_passes(self) -> bool:
         """Whether any sampler has a count of its passes over the data."""
         return bool(self.where("sampler and has_passes"))
@@ -113,7 +113,15 @@ class Results:
 
     def where(self, condition: str) -> list[str]:
         """Return the methods of the summary that meet a condition on the columns of `methods`, such as "own"."""
-        return [name for name in self.methods.query(condition).index if name in set(self.summary["method"])]
+        if condition not in self._methods_where:
+            present = self.methods[self.methods.index.isin(self.summary["method"])]
+            self._methods_where[condition] = list(present.query(condition).index)
+        return list(self._methods_where[condition])
+
+    @cached_property
+    def _methods_where(self) -> dict[str, list[str]]:
+        """The answers that `where` has given, since a query is slow and a report asks the same ones many times."""
+        return {}
 
     def named(self, *built_ins: str) -> list[str]:
         """Return this run's names for those of the given built-in methods that it has.

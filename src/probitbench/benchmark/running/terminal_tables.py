@@ -38,10 +38,7 @@ class TerminalTables:
 
     def rankings(self) -> list[str]:
         """Return the samplers, best first, and then the approximations."""
-        if (self._results / "rankings_by_cost.csv").is_file():
-            by_cost = read_table(self._results / "rankings_by_cost.csv")
-        else:
-            by_cost = read_table(self._results / "rankings.csv").assign(cost="seconds")
+        by_cost = read_table(self._results / "rankings_by_cost.csv")
         approximations = read_table(self._results / "ranking.csv").query("group == 'approximation'")
         reused = set(self._summary.loc[self._summary["reused"].eq(True), "method"]) if "reused" in self._summary else ()
         labels = {

@@ -18,7 +18,10 @@ COLUMNS = (
     "clear_of_next",
     *(f"median_slowdown{end}" for end in ENDS),
 )
-_COUNTS = [name for name in COLUMNS if name.startswith("within") or name in (*COLUMNS[5:10], "fastest")]
+_COUNTS = (
+    *("scenarios", "timed", "projected", "bounded", "reused", "fastest"),
+    *(name for name in COLUMNS if name.startswith("within")),
+)
 
 
 def rankings_by_cost(views: Views, own: Ranking) -> pd.DataFrame:
@@ -32,11 +35,6 @@ def rankings_by_cost(views: Views, own: Ranking) -> pd.DataFrame:
             found.append(ranking_table(view, rank(view)).assign(is_main=False))
         tables.append(pd.concat(found).sort_values("target", kind="stable").assign(cost=cost))
     return pd.concat(tables, ignore_index=True)[["cost", *COLUMNS]]
-
-
-def rankings(views: Views, own: Ranking) -> pd.DataFrame:
-    """Return the rows of rankings.csv."""
-    return in_seconds(views.compared, rankings_by_cost(views, own))
 
 
 def in_seconds(results: Results, by_cost: pd.DataFrame) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def cells(results: Results, rankings: pd.DataFrame) -> dict[str, str]:
         for column in columns
     }
     for row in rankings.dropna(subset="target").to_dict("records"):
-        place = f"({row['target']:.0f}{'-passes' if row.get('cost') == PASSES else ''})/{row['method']}"
+        place = f"({row['target']:.0f}{'-passes' if row['cost'] == PASSES else ''})/{row['method']}"
         mean, median = ([row[name + end] for end in ENDS] for name in ("slowdown", "median_slowdown"))
         found[f"{place}/rank"] = number(row["rank"])
         found[f"{place}/area"] = f"{row['area']:.2f}" if row["scenarios"] else ABSENT

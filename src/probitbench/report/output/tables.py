@@ -15,7 +15,7 @@ from probitbench.report.analysis.speedups import Speedup
 from probitbench.report.analysis.verdicts import NOT_TESTED, SMALL, Verdict
 from probitbench.report.formats import ReportTable
 from probitbench.report.output.cells import Row, TableColumn, ends, measured, plain, records, table
-from probitbench.report.run_tables import PASSES, SECONDS, Results, flags
+from probitbench.report.run_tables import PASSES, Results, flags
 from probitbench.report.templates import passage
 from probitbench.report.text import ABSENT, TIMES, counted, marks, number, power_of_ten, span, with_error
 
@@ -23,12 +23,11 @@ from probitbench.report.text import ABSENT, TIMES, counted, marks, number, power
 def leading_tables(analysis: Analysis, rankings: pd.DataFrame, claims: pd.DataFrame) -> list[ReportTable]:
     """Return the tables that open the report. `rankings` holds the rows of rankings_by_cost.csv."""
     results = analysis.views.compared
-    in_each_cost = rankings if "cost" in rankings else rankings.assign(cost=SECONDS)
     tables = [
         rivals_table(results, analysis.ranking),
         _ranking(results, analysis.ranking),
-        _costs(results, in_each_cost),
-        _rankings(results, in_each_cost[in_each_cost["cost"] == results.cost]),
+        _costs(results, rankings),
+        _rankings(results, rankings[rankings["cost"] == results.cost]),
         _approximations(results, analysis.ranking),
         advice_table(results),
         _speedups(results, analysis.speedups),
