@@ -2,6 +2,7 @@
 
 import platform
 import re
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -19,6 +20,7 @@ from probitbench.kernels.residual import pack_density, write_residual
 from probitbench.kernels.special import ROUGH_HAZARD_ERROR, rough_hazard
 from probitbench.kernels.trajectories import END_SHARE, LONE_KICK, run_moves
 from probitbench.methods.hmc.frame import Frame
+from probitbench.model.passes import PassCount
 
 
 def hazard(x):
@@ -111,7 +113,8 @@ def test_a_long_stretch_does_not_swamp_the_force(sd):
     """Rows far from their walls have only their sites. Here those make r = |d|^2 / 2, after any stretch."""
     rng = np.random.default_rng(0)
     rows = np.linalg.qr(rng.normal(size=(40, 3)))[0]
-    frame = Frame(None, np.zeros(3), np.eye(3), rows, np.full(40, 1e6), np.ones(40), np.ones(40), np.zeros(40))
+    posterior = SimpleNamespace(rows=rows, passes=PassCount(*rows.shape))  # all that these steps need of one
+    frame = Frame(posterior, np.zeros(3), np.eye(3), rows, np.full(40, 1e6), np.ones(40), np.ones(40), np.zeros(40))
     frame = frame.stretched(np.array([[0.6, 0.8, 0]]), np.array([0.5]), np.array([sd]))
     points = rng.standard_normal((3, 32))
     force = pack_force(*frame.force_terms(np.arange(41), 0.1, 1.0))

@@ -160,4 +160,4 @@ def test_a_square_design_gets_the_chain_whose_first_pilot_was_too_short(monkeypa
 def test_the_forecast_of_radials_envelope_tells_where_it_is_worth_building(name, promising):
     posterior = prepare(pb.load_problem(name))
     acceptance = run_pilot(radial_sampler(posterior), np.random.default_rng(0), affordable=1e5).acceptance
-    assert (acceptance > 0.01) == promising == (looseness(whitened_potential(posterior)) < 3.3)
+    assert (acceptance > 0.01) == promising == (looseness(whitened_potential(posterior), posterior.passes) < 3.3)

@@ -9,6 +9,7 @@ import probitbench as pb
 from probitbench.kernels.shells import Shells, alias_table, draw_from_shells, new_proposals, propose
 from probitbench.methods.exact import radial
 from probitbench.methods.exact.envelope import Envelope, build_shells, whitened_potential
+from probitbench.model.passes import PassCount
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
 
@@ -57,7 +58,7 @@ def test_the_envelope_and_the_squeeze_hold(n, p, signal, prevalence, outlier, sc
     except pb.NotApplicableError:
         assume(False)
     potential, k = whitened_potential(posterior), posterior.k
-    shells = build_shells(potential).shells
+    shells = build_shells(potential, PassCount(*potential.rows.shape)).shells
     directions = np.vstack(
         [rng.normal(size=(40, k)), potential.rows[:10], -potential.rows[:10], potential.rows.sum(axis=0)]
     )
@@ -77,7 +78,7 @@ def test_the_loop_is_plain_rejection():
     """The NumPy twin of `draw_from_shells`, on the same proposals."""
     posterior = prepare(make_problem(*data("spector"), pb.Gaussian(1, sd=2)))
     potential = whitened_potential(posterior)
-    shells = build_shells(potential).shells
+    shells = build_shells(potential, PassCount(*potential.rows.shape)).shells
     batch = new_proposals(200, 4)
     propose(shells, 5, 0, 200, batch)
     d = batch.points.transpose(0, 2, 1).reshape(-1, 4)
@@ -94,7 +95,7 @@ def test_the_loop_is_plain_rejection():
 
 def test_the_squeeze_changes_no_decision():
     potential = whitened_potential(prepare(make_problem(*data("mroz"))))
-    shells = build_shells(potential).shells
+    shells = build_shells(potential, PassCount(*potential.rows.shape)).shells
     none = np.full_like(shells.below, np.inf)
     squeezed, evaluated = np.empty((2, 100_000, 8))
     quick = draw_from_shells(potential, shells, 5, squeezed, 2**62)
@@ -106,8 +107,8 @@ def test_the_squeeze_changes_no_decision():
 def test_the_tail_piece_is_exact(monkeypatch):
     """Cut the envelope short, so that a tenth of the posterior lies past its last edge."""
 
-    def short(potential):
-        shells = build_shells(potential).shells
+    def short(potential, passes):
+        shells = build_shells(potential, passes).shells
         last = np.searchsorted(shells.edges, 1.6)
         edges, heights = shells.edges[: last + 1], shells.log_height[: last + 1]
         rate = -heights[-1] / edges[-1]
@@ -123,8 +124,8 @@ def test_the_tail_piece_is_exact(monkeypatch):
 
 
 def test_a_broken_envelope_is_caught(monkeypatch):
-    def too_low(potential):
-        envelope = build_shells(potential)
+    def too_low(potential, passes):
+        envelope = build_shells(potential, passes)
         return envelope._replace(shells=envelope.shells._replace(log_height=envelope.shells.log_height - 0.2))
 
     monkeypatch.setattr(radial, "build_shells", too_low)

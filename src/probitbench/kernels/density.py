@@ -12,32 +12,43 @@ import math
 import numpy as np
 
 from probitbench.kernels.jit import inline, kernel
-from probitbench.kernels.lanes import WIDTH, Lanes, element, fma, if_less, load, spread, store, total
+from probitbench.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    element,
+    fma,
+    if_less,
+    load,
+    spread,
+    store,
+    total,
+    which_less,
+)
 from probitbench.kernels.products import add_four_sums
 from probitbench.kernels.special import exp, log, mills
 from probitbench.kernels.tiles import BLOCK, Floats, aligned
 
-_RUN = 16  # tiles that stay in cache while every point visits them
+_RUN = 16  # tiles that stay in cache while every point visits them; so many factors cannot underflow either
 _PEAK = 1 / math.sqrt(2 * math.pi)  # of the normal density
 _FAR_LEFT = -1e9  # from here the hazard is -x, to double precision
 
 
 @inline
-def _log_cdf_and_slope(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Return log Phi(x) and its derivative. Nothing else in this file depends on the link.
+def _link(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return a factor above 1e-13 and an exponent, such that Phi(x) = factor exp(exponent), and the slope of log Phi.
 
-    Unlike `log_phi_and_hazard`, it keeps its relative accuracy where Phi(x) rounds to 1. It gives NaN unless x is
-    finite, since a user's sampler may diverge. The compiler leaves out whichever result a caller does not use.
+    Nothing else in this file depends on the link. Unlike `phi_parts`, it keeps what is lost where Phi(x) rounds to 1,
+    and it gives NaN unless x is finite, since a user's sampler may diverge. The compiler leaves out what is not used.
     """
     ratio = mills(x)
     half_square = x * -0.5 * x
     bell = exp(half_square)
     upper_tail = bell * ratio
     factor = if_less(x, 0.0, ratio, 1.0 - upper_tail)  # Phi(x), divided by exp(-x^2 / 2) where x < 0
-    lost_to_rounding = (1.0 - factor) - upper_tail
-    log_cdf = log(factor) + if_less(x, 0.0, half_square, lost_to_rounding)
+    exponent = if_less(x, 0.0, half_square, (1.0 - factor) - upper_tail)
     slope = if_less(x, _FAR_LEFT, 0.0 - x, if_less(x, 0.0, _PEAK, bell * _PEAK) / factor)
-    return fma(x, 0.0, log_cdf), fma(x, 0.0, slope)
+    return factor, fma(x, 0.0, exponent), fma(x, 0.0, slope)
 
 
 @inline
@@ -60,6 +71,27 @@ def _write_predictors(tiles: Floats, start: int, stop: int, points: Floats, firs
                 predictor = fma(element(points, first * p + j), load(tile, j), predictor)
             store(out, group - start, predictor)
     return BLOCK if first + BLOCK <= m else 1
+
+
+@inline
+def _counts(tiles: Floats, group: int) -> Lanes:
+    return load(tiles, (group + 1) * tiles.shape[1] - 1)
+
+
+@inline
+def _log_likelihood(tiles: Floats, start: int, stop: int, predictors: Floats, slot: int) -> float:
+    """Return the log-likelihood of a run of tiles, whose predictors begin at `slot`. Equal counts share a logarithm."""
+    value = spread(0.0)
+    product = spread(1.0)
+    for group in range(start, stop):
+        factor, exponent, _ = _link(load(predictors, slot + group - start))
+        counts = _counts(tiles, group)
+        value = fma(counts, exponent, value)
+        product *= factor
+        if group + 1 == stop or which_less(0.0, absolute(_counts(tiles, group + 1) - counts)):
+            value = fma(counts, log(product), value)
+            product = spread(1.0)
+    return total(value)
 
 
 @inline
@@ -91,11 +123,7 @@ def write_log_densities(tiles: Floats, prior: Floats, points: Floats, out: Float
         while first < m:
             written = _write_predictors(tiles, start, stop, points, first, predictors)
             for i in range(written):
-                value = spread(0.0)
-                for group in range(start, stop):
-                    log_cdf, _ = _log_cdf_and_slope(load(predictors, i * _RUN + group - start))
-                    value = fma(load(tiles, group * (p + 2) + p + 1), log_cdf, value)
-                out[first + i] += total(value)
+                out[first + i] += _log_likelihood(tiles, start, stop, predictors, i * _RUN)
             first += written
 
 
@@ -118,13 +146,14 @@ def write_gradients(tiles: Floats, prior: Floats, points: Floats, out: Floats) -
         while first < m:
             written = _write_predictors(tiles, start, stop, points, first, weights)
             for i in range(written):
-                shift = i * _RUN - start
                 for group in range(start, stop):
-                    _, slope = _log_cdf_and_slope(load(weights, shift + group))
-                    store(weights, shift + group, slope * load(tiles, group * (p + 2) + p + 1))
-                for j in range(p):
+                    slot = i * _RUN + group - start
+                    _, _, slope = _link(load(weights, slot))
+                    store(weights, slot, slope * _counts(tiles, group))
+            for j in range(p):  # the points share each column while it is in the first-level cache
+                for i in range(written):
                     column = spread(0.0)
                     for group in range(start, stop):
-                        column = fma(load(weights, shift + group), load(tiles, group * (p + 2) + j), column)
+                        column = fma(load(weights, i * _RUN + group - start), load(tiles, group * (p + 2) + j), column)
                     out[first + i, j] += total(column)
             first += written

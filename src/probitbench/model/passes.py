@@ -8,6 +8,7 @@ Both counts here are kept as whole numbers of rows, so the order in which thread
 
 import os
 import threading
+from collections import OrderedDict
 from typing import Any
 
 _REMEMBERED_CALLS = 1024  # so many calls may lie between the density and the gradient that share a pass
@@ -52,7 +53,7 @@ class CallCount:
         self._rows_read = 0
         self._is_copied = False
         self._forks_at_start = CallCount.forks
-        self._unpaired: dict[tuple[int, bool], None] = {}  # recent calls, oldest first
+        self._unpaired: OrderedDict[tuple[int, bool], None] = OrderedDict()  # recent calls, oldest first
 
     @property
     def rows_read(self) -> int | None:
@@ -70,7 +71,7 @@ class CallCount:
                 return
             self._unpaired[digest, is_gradient] = None
             if len(self._unpaired) > _REMEMBERED_CALLS:
-                del self._unpaired[next(iter(self._unpaired))]
+                self._unpaired.popitem(last=False)
             count: CallCount | None = self
             while count is not None:
                 count._rows_read += rows_read
