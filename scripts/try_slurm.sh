@@ -1,9 +1,14 @@
 #!/usr/bin/env bash
-# Run the starter benchmark through the SLURM profile, on a one-node cluster that this script starts on
-# loopback and stops again, and compare it with a local run. Needs root, Debian's slurm-wlm and munge,
-# and `make install-extras`.
+# Run a small benchmark through the SLURM profile, and compare it with a local run. The script starts a cluster of
+# one node on loopback, and stops it again. The login node claims more cores than that node has, as is common.
+# It needs root, Debian's slurm-wlm and munge, and the extra `slurm`. It uses .venv if there is one, or else the PATH.
 set -euo pipefail
+login_cores=64
+compute_cores=2
 PATH="$(cd "$(dirname "$0")/.." && pwd)/.venv/bin:$PATH"
+for program in probitbench snakemake slurmctld slurmd srun munged; do
+    command -v "$program" > /dev/null || { echo "There is no $program on the PATH. Install it." >&2; exit 1; }
+done
 scratch=$(mktemp -d)
 chmod 755 "$scratch"
 daemons=()
@@ -33,7 +38,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_Core
 MpiDefault=none
 SlurmdParameters=config_overrides
-NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
+NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=$compute_cores RealMemory=8000
 PartitionName=all Nodes=node Default=YES State=UP
 CONF
 mungekey --create --keyfile munge.key
@@ -51,9 +56,25 @@ for _ in $(seq 30); do
 done
 sinfo --noheader | grep idle || { tail ./*.log; exit 1; }
 
-probitbench init cluster
-probitbench init laptop
-(cd cluster && snakemake --profile profiles/slurm)
+for folder in cluster laptop; do
+    probitbench init "$folder" > /dev/null
+    cat > "$folder/config.yaml" <<CONFIG
+target: 100
+replicates: 3
+row_seconds: 0.1
+holdouts: 0
+methods: [gibbs, { name: metropolis, function: "metropolis.py:sample" }]
+scenarios: [{ name: spector, problem: spector }]
+CONFIG
+done
+# A job that asks for more cores than the node has would wait for ever.
+(cd cluster && timeout 900 snakemake results/summary.csv --profile profiles/slurm --cores "$login_cores" \
+    --slurm-init-seconds-before-status-checks 2)
 echo "SLURM completed $(grep -c '_job_complete: .* WEXITSTATUS 0' slurmctld.log) jobs."
-(cd laptop && snakemake --quiet all)
+clock=$(scontrol --oneliner show job | grep 'Comment=rule_clock')
+for wanted in JobState=COMPLETED MinCPUsNode=1 OverSubscribe=NO "NumCPUs=$compute_cores"; do
+    grep -qw "$wanted" <<< "$clock" || { echo "The clock's job lacks $wanted: $clock" >&2; exit 1; }
+done
+echo "The clock asked for one core, and was given the whole node."
+(cd laptop && snakemake results/summary.csv --quiet all)
 probitbench check cluster/results --against laptop/results
