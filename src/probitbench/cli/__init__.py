@@ -1,6 +1,7 @@
 """This is the `probitbench` command. Each subcommand has a file, with its `add_arguments` and its `run`."""
 
 import argparse
+import errno
 import gc
 import importlib
 import os
@@ -50,6 +51,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _with_remedy(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS) and error.filename:
+        return f"{error.filename}: {error.strerror}. Change the permissions there, or choose another place."
+    return str(error)
+
+
 def _run(arguments: list[str]) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -62,7 +69,7 @@ def _run(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        print(f"probitbench: {error}", file=sys.stderr)
+        print(f"probitbench: {_with_remedy(error)}", file=sys.stderr)
         return 2
     except (ArithmeticError, RuntimeError, MemoryError) as error:
         print(f"probitbench: the method failed. {error}", file=sys.stderr)

@@ -4,6 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
+from probitbench.benchmark.running.ownership import check_writable
 from probitbench.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     folder: Path = arguments.folder
+    check_writable(folder)
     files = project_files() | {name: Path(shipped(source)).read_text() for name, source in _COPIES.items()}
     if taken := [name for name in files if (folder / name).exists() or (folder / name).is_symlink()]:
         raise InputError(f"{folder} already holds {', '.join(taken)}, so nothing was written. Choose another folder.")
