@@ -1,13 +1,15 @@
 """What is plotted is what the tables hold."""
 
+import json
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from fabricated_results import made_up, own_method, row, scenario
-from fontTools.subset import Options
+from fabricated_results import made_up, own_method, row, scenario, tables_of, timed_row
+from fontTools import subset
+from matplotlib import font_manager
 from scipy.stats import ttest_rel
 
 from probitbench.methods import registry
@@ -16,9 +18,10 @@ from probitbench.report.contents import contents_of
 from probitbench.report.figures.claims import ecdf_differences
 from probitbench.report.figures.costs import increasing_in_time
 from probitbench.report.figures.fonts import without_layout_tables
-from probitbench.report.figures.layout import DOUBLE, set_page
-from probitbench.report.figures.style import styles_of
-from probitbench.report.loading import load_results
+from probitbench.report.figures.layout import DOUBLE, SINGLE, set_page
+from probitbench.report.figures.style import styles_in, styles_of, wrapped
+from probitbench.report.loading import load_results, results_of
+from probitbench.report.views import selected
 
 LABELS = {"mine": "Zigzag (ours)", "yours": "Bouncy"}
 SPLITS = np.random.default_rng(0).normal(-0.5, 0.1, (2, 6))
@@ -82,7 +85,7 @@ def plotted(axes):
     ],
 )
 def test_a_few_methods_and_the_users_stand_in_their_scenarios_rows(results, name, columns):
-    names = {results.method_label(method): method for method in results.methods.index}
+    names = {style.label: method for method, style in styles_in(results).items()}
     for axes, column in zip(panels(results, name), columns, strict=True):
         marks = plotted(axes)
         assert set(LABELS.values()) < set(marks) and len(marks) <= 9
@@ -115,7 +118,7 @@ def test_predictions_are_paired_by_split(results):
 def test_a_marginal_off_its_panel_is_named(results):
     drawn = panels(results, "marginals")
     assert all(set(LABELS.values()) < set(plotted(axes)) for axes in drawn)
-    assert [text.get_text() for axes in drawn for text in axes.texts] == ["direct: 100% off the axis"]
+    assert [note for axes in drawn for note in axes.get_xlabel().split("\n")[1:]] == ["direct: 100% off the axis"]
 
 
 def test_the_strips_hold_a_point_for_each_scenario(results):
@@ -130,7 +133,7 @@ def test_every_method_has_a_style_of_its_own_whatever_else_ran():
     names = ["long", *registry.NAMES, *(each["method"] for each in own)]
     styles = styles_of(made_up([row("a", name, 1) for name in names], own=[*own, alias]).methods)
     assert len({(style.colour, style.marker) for style in styles.values()}) == len(names)
-    assert len({styles[each["method"]].marker for each in own}) == len(own)
+    assert not {styles[each["method"]].marker for each in own} & {styles[name].marker for name in registry.NAMES}
     assert styles_of(made_up([row("a", "gibbs", 1)]).methods)["gibbs"] == styles["gibbs"]
 
 
@@ -183,6 +186,63 @@ def test_the_calibration_band_holds_uniform_ranks_and_not_slightly_narrow_draws(
 
 
 def test_fonttools_still_lets_a_pdf_drop_its_layout_tables():
+    path = font_manager.findfont("DejaVu Sans")
     with without_layout_tables():
-        assert "GPOS" in Options().drop_tables
-    assert "GPOS" not in Options().drop_tables
+        assert "GPOS" not in subset.load_font(path, subset.Options())
+    assert "GPOS" in subset.load_font(path, subset.Options())
+
+
+def test_a_users_method_keeps_its_style_in_every_run_and_variants_stay_apart_in_every_selection():
+    alone = styles_in(made_up([row("a", "mine", 1)], own=[own_method("mine")]))["mine"]
+    steps = [0.1 * count for count in range(1, 8)]
+    own = [
+        own_method(f"v{at}") | {"sweep": "v", "sweep_values": json.dumps({"step": step})}
+        for at, step in enumerate(steps)
+    ]
+    own.append(own_method("mine"))
+    config = {"methods": ["gibbs", {"name": "v", "vary": {"step": steps}}, {"name": "mine"}]}
+    whole = results_of(tables_of([row("a", each["method"], 1) for each in own], own=own), {"config": config})
+    styles = styles_in(whole)
+    assert styles["mine"] == alone
+    variants = [styles[each["method"]] for each in own[:-1]]
+    assert len({each.colour for each in variants}) == len({each.marker for each in variants}) == len(steps)
+    for name in ("v3", "v6"):
+        assert styles_in(selected(whole, [name], None))[name] == styles[name]
+
+
+def test_a_label_is_broken_into_lines_and_never_cut_in_the_middle():
+    label = "grid, n=200, prevalence=0.05, correlation=0.9"
+    assert wrapped(label, 22).split() == label.split()
+    assert (5 * label).startswith(" ".join(wrapped(5 * label, 22).removesuffix("…").split()))
+
+
+def test_every_page_fits_one_column_with_room_for_a_caption(results, studied):
+    for figure in (*figures_of(results).values(), *figures_of(studied).values()):
+        first = figure.pages(SINGLE)[0]
+        width, height = set_page(
+            figure, [lambda _: None] * len(first), SINGLE, figure.panels_across(SINGLE)
+        ).get_size_inches()
+        assert width == SINGLE and height < 6.8, figure.name
+
+
+def test_bounds_and_projections_are_never_plain_dots_and_the_mark_of_reuse_is_true(studied):
+    kinds = {"a": "measured", "b": "projected", "c": "bound"}
+    rows = [timed_row(name, "auto", 1) for name in kinds]
+    rows += [timed_row(name, "stan", 10 * place, kinds[name], reused=True) for place, name in enumerate(kinds, 1)]
+    no_curves = pd.DataFrame(columns=["scenario", "method"])
+    results = made_up(rows, curves=no_curves, scaling=studied.stored["scaling"].assign(method="stan"))
+
+    def along_x(name, label):
+        lines = [line for axes in panels(results, name) for line in axes.lines if line.get_label() == label]
+        return [x for line in lines for x in line.get_xdata()]
+
+    assert [along_x("tools", label) for label in ("measured", "projected", "at least")] == [
+        pytest.approx([ratio]) for ratio in (10, 20, 30)
+    ]
+    assert along_x("ess_per_second", "projected") + along_x("ess_per_second", "at most") == pytest.approx([50, 100 / 3])
+    assert along_x("shapes", "at most") == pytest.approx([1000 / 6000 ** (1 / 3)])
+    assert along_x("profile", "is_projected") + along_x("profile", "at_most") == pytest.approx([20, 1000])
+    figures = figures_of(results)
+    assert all(figures[name].notes[0].startswith("°") for name in ("tools", "ess_per_second", "shapes", "profile"))
+    assert not figures["scaling"].notes
+    assert "°" not in figures["scaling"].caption + "".join(each.get_label() for each in figures["scaling"].legend)

@@ -4,8 +4,9 @@ from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 
-from probitbench.report.contents import contents_of
-from probitbench.report.figures.drawing import EarlierFigures, draw_all
+from probitbench.report.analysis.gathered import analyse
+from probitbench.report.contents import contents_with, figures_of
+from probitbench.report.figures.drawing import EarlierFigures, drawing
 from probitbench.report.inventory import earlier_figure_keys, list_what_was_written, written_earlier
 from probitbench.report.loading import load_results
 from probitbench.report.output.documents import documents
@@ -33,17 +34,19 @@ def write_report(results: Results, folder: Path, with_tables: bool = False) -> W
 
     `with_tables` also writes the tables that the report is made from.
     """
-    contents = contents_of(results)
+    analysis = analyse(results)
+    figures = figures_of(analysis)
     replaceable = written_earlier(folder, with_tables)
     earlier = EarlierFigures(folder.resolve(), earlier_figure_keys(folder), frozenset(replaceable))
-    with together(folder, replaceable) as staged, chdir(staged):
+    with together(folder, replaceable) as staged, chdir(staged), drawing(figures, earlier) as drawn_figures:
+        contents = contents_with(analysis, figures)
         for name, table in results.stored.items() if with_tables else ():
             write_table(_RESULTS / f"{name}.csv", table)
         if with_tables:
             write_json(_RESULTS / "provenance.json", results.provenance, indent=1)
-        drawn = draw_all(contents.figures, earlier)
         for name, frame in contents.frames.items():
             write_table(_RESULTS / name, frame)
+        drawn = drawn_figures()
         for name, text in documents(results, contents, drawn).items():
             write_text(_RESULTS / name, text)
         written = list_what_was_written({each.figure.name: each.key for each in drawn})

@@ -34,11 +34,16 @@ class Contents(Tabulated):
 
 def contents_of(whole: Results) -> Contents:
     analysis = analyse(whole)
-    results = analysis.views.compared
+    return contents_with(analysis, figures_of(analysis))
+
+
+def contents_with(analysis: Analysis, figures: list[Figure]) -> Contents:
+    """Return the contents around figures that are already chosen, and which may be drawn meanwhile."""
+    whole, results = analysis.views.whole, analysis.views.compared
     return Contents(
         **vars(tabulate(analysis)),
         introduction=passage("table_captions", "introduction", results=results, whole=whole),
-        figures=figures_of(analysis),
+        figures=figures,
         details=details.detailed_tables(whole),
         compact_table=compact_table(results, analysis.ranking),
         methods_paragraph=methods_paragraph(whole),

@@ -176,5 +176,5 @@ def _ratios_panel(rows: Sequence[tuple[str, Ratio, str]], xlabel: str, axes: Axe
     axes.axvline(1, color=INK, linewidth=0.5, zorder=1)
     banded_rows(axes, [wrapped(label, 20) for label, _, _ in rows])
     axes.set(xscale="log", xlim=(min(ends) / 1.8, max(ends) * 1.8))
-    axes.set_xlabel(wrapped(xlabel, int(13 * inches_wide(axes))))
+    axes.set_xlabel(wrapped(xlabel, int(14.5 * inches_wide(axes))))
     logarithmic(axes, "x", most=7)

@@ -39,6 +39,7 @@ def curve_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterato
         error_low=budgets_run["ess_pooled_high"] ** -0.5,
         error_high=budgets_run["ess_pooled_low"] ** -0.5,
     )
+    budgets_run = budgets_run[["scenario", "method", "cost", "error", "error_low", "error_high"]]  # narrow, so fast
     summary = results.summary
     shown = summary[summary["method"].isin(methods) & summary["scenario"].isin(scenarios)]
     projected = shown[shown["is_projected"]]
@@ -65,7 +66,7 @@ def curve_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterato
             logarithmic(axes, which, most=7 if inches_wide(axes) > 1.4 else 4)
         axes.grid(True)
         set_title(axes, with_size(results, scenario))
-        axes.set(xlabel=results.cost_label, ylabel="error (posterior sd)")
+        axes.set_ylabel("error (posterior sd)")
 
     keys = [Line2D([], [], color=MUTED, label="projected", **_PROJECTION)] if len(projected) else []
     target = Line2D([], [], color=INK, linewidth=0.5, label="target")
@@ -77,6 +78,7 @@ def curve_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterato
         height=2.3,
         single_height=1.4,
         folds=True,
+        xlabel=results.cost_label,
         shared_rows=True,
         panels=[partial(panel, scenario) for scenario in scenarios],
         columns=(2 if len(scenarios) == 4 else 3, 1),

@@ -4,15 +4,18 @@ A figure's key is a digest of the numbers and words that it shows, and of the co
 is that of its existing files is copied, and so is not changed by a byte.
 """
 
+import gc
 import multiprocessing
 import os
 import shutil
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,19 +54,28 @@ class EarlierFigures:
     intact: frozenset[str]  # the files that nobody has edited or removed since, relative to the folder
 
 
-def draw_all(figures: Sequence[Figure], earlier: EarlierFigures) -> list[DrawnFigure]:
-    """Write the figures at both widths into figures/ of the working folder, over as many pages as each needs."""
+@contextmanager
+def drawing(figures: Sequence[Figure], earlier: EarlierFigures) -> Iterator[Callable[[], list[DrawnFigure]]]:
+    """Start to write the figures into figures/ of the working folder, at both widths and over as many pages as needed.
+
+    The function that is yielded finishes the work and returns the figures. Once the block is left, also by an error or
+    by Ctrl-C, nothing more is written.
+    """
     code = digest([module_digest(f"{__package__}.{path.stem}") for path in sorted(Path(__file__).parent.glob("*.py"))])
     (FOLDER / "single").mkdir(parents=True, exist_ok=True)
+    tasks = [partial(_draw, figure, earlier, code) for figure in figures]
     processes = min(_free_cores(), len(figures), _MOST_PROCESSES)
-    if processes > 1:
-        keys = _draw_in_forks(figures, earlier, code, processes)
-    else:
-        keys = [_draw(figure, earlier, code) for figure in figures]
-    return [
-        DrawnFigure(figure, _paths(figure, DOUBLE), _paths(figure, SINGLE), key)
-        for figure, key in zip(figures, keys, strict=True)
-    ]
+    with ExitStack() as stack:
+        keys: list[Callable[[], str]] = list(tasks)
+        if processes > 1:
+            pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_fork, (tasks,))
+            stack.callback(pool.shutdown, cancel_futures=True)
+            for place in sorted(range(len(figures)), key=lambda place: -len(figures[place].panels)):  # largest first
+                keys[place] = pool.submit(_run_inherited, place).result
+        yield lambda: [
+            DrawnFigure(figure, _paths(figure, DOUBLE), _paths(figure, SINGLE), key())
+            for figure, key in zip(figures, keys, strict=True)
+        ]
 
 
 def _paths(figure: Figure, width: float) -> list[Path]:
@@ -146,30 +158,20 @@ def _free_cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-_inherited: list[tuple[Figure, EarlierFigures, str]] = []  # in a fork; panels are closures, which cannot be sent to it
+_inherited: list[Callable[[], str]] = []  # a fork's tasks; they hold closures, which cannot be sent to it
 
 
-def _draw_in_forks(figures: Sequence[Figure], earlier: EarlierFigures, code: str, processes: int) -> list[str]:
-    tasks = [(figure, earlier, code) for figure in figures]
-    largest_first = sorted(range(len(figures)), key=lambda place: -len(figures[place].panels) * figures[place].height)
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_fork, (tasks,))
-    try:
-        keys = {place: pool.submit(_draw_inherited, place) for place in largest_first}
-        return [keys[place].result() for place in range(len(figures))]
-    finally:
-        pool.shutdown(cancel_futures=True)  # it waits, so that nothing is written after an error or Ctrl-C
-
-
-def _start_fork(tasks: list[tuple[Figure, EarlierFigures, str]]) -> None:
+def _start_fork(tasks: Sequence[Callable[[], str]]) -> None:
     def end_with_the_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
     _inherited.extend(tasks)
+    gc.freeze()  # so that what it inherited is not searched for garbage again and again
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=end_with_the_parent, daemon=True).start()
 
 
-def _draw_inherited(place: int) -> str:
-    return _draw(*_inherited[place])
+def _run_inherited(place: int) -> str:
+    return _inherited[place]()

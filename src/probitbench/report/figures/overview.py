@@ -114,7 +114,7 @@ def _marginals(results: Results, ranking: Ranking, styles: Styles) -> Figure:
         reference = rows[rows["method"] == _REFERENCE]
         width = reference["value"].diff().mean()
         axes.fill_between(reference["value"], reference["density"], color=FAINT, linewidth=0)
-        below = [wrapped(rows["coefficient"].iloc[0], 26, 2)]
+        below = [wrapped(rows["coefficient"].iloc[0], 30, 2)]
         for method in reversed(methods):  # the first on top
             own = rows[rows["method"] == method]
             style = styles[method]

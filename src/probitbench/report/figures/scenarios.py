@@ -32,6 +32,7 @@ from probitbench.scoring.intervals import t_half_width
 
 NAMES = ("headline", "ess_per_second", "accuracy", "moment_error", "covariance_error", "prediction")
 _ROWS_A_PAGE = 24
+_MARK_COLUMNS = ("scenario", "method", "status", "bound", "at_least", "at_most", "is_projected")
 _LABEL_WIDTH = 36  # characters
 _LINE_HEIGHT = 0.11  # inches
 _TALLEST_ROWS = 4.8  # inches, for all of a page's together
@@ -64,6 +65,8 @@ class ScenarioRows:
     ) -> Figure:
         rows = rows[rows["method"].isin(methods)]
         scales = [scale for scale in scales if rows[scale.column].notna().any()] or scales[:1]
+        drawn = [scale.column + end for scale in scales for end in ("", "_low", "_high", "_se")]
+        narrow = rows.filter([*drawn, *_MARK_COLUMNS])  # taking rows from a wide table is slow
         about = self.results.scenarios.loc[rows["scenario"].unique()]
         order = about.sort_values(["simulated", *self.order]).index.to_numpy()
         lines = max(self._row_label(scenario).count("\n") for scenario in order) + 1
@@ -80,7 +83,7 @@ class ScenarioRows:
             source="summary.csv and curves.csv"
             if _SECONDS in scales and "curves" in self.results.tables
             else "summary.csv",
-            panels=[partial(self._panel, rows, methods, list(page), scale) for page in pages for scale in scales],
+            panels=[partial(self._panel, narrow, methods, list(page), scale) for page in pages for scale in scales],
             height=0.45 + row_height * len(pages[0]),
             single_height=0.45 + max(0.8 * row_height, _LINE_HEIGHT * lines) * len(pages[0]),
             columns=(len(scales), 1),

@@ -80,7 +80,7 @@ _PALETTES: dict[str, tuple[tuple[str, Any], ...]] = {
 }
 # Any other method takes one of these colours and one of these markers, by a digest of its name.
 _FREE_COLOURS = ("#EE3377", "#661100", "#0099BB", "#CC3311", "#8844EE", "#555500", "#55AA00", "#DDAA33")
-_FREE_MARKERS = ((4, 1, 0), "o", (6, 1, 0), "s", (3, 1, 0), "D", (4, 1, 45), "^", (3, 1, 180), "v", "X")
+_FREE_MARKERS = ((4, 1, 0), (3, 1, 0), (6, 1, 0), (4, 1, 45), (3, 1, 180), (8, 1, 0), (5, 1, 180))  # stars
 _LARGE_MARKERS = ("*", "1", "2", "3", "+")  # they look small at the common size
 
 
