@@ -15,7 +15,10 @@ from source_copy import appended, edited_source
 import probitbench as pb
 from probitbench.benchmark.jobs import reuse, time_scale
 from probitbench.benchmark.jobs.plan import make_plan
-from probitbench.benchmark.records import provenance, published
+from probitbench.benchmark.measuring.curve import Stop
+from probitbench.benchmark.measuring.isolation import Status
+from probitbench.benchmark.records import packs, published
+from probitbench.benchmark.records.publishing import write_pack
 from probitbench.benchmark.tables.differences import compare
 from probitbench.cli import main
 from probitbench.methods.outside.r import mcmcpack
@@ -138,27 +141,111 @@ def test_a_problems_key_survives_rounding_but_no_change_of_its_data_or_prior():
     assert len(keys) == 1 + len(changes)
 
 
-def test_on_another_processor_our_kernels_times_are_less_certain_than_an_outside_programs(tmp_path, monkeypatch):
-    monkeypatch.setattr(provenance, "processor", lambda: "a narrower one")
-    after = run_jobs(configure(tmp_path, time_limit=1e5))
-    spans = (after["time_to_target_high"] / after["time_to_target_low"]).dropna()
-    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.KERNEL_LOG_SE)).all()
-    assert published.log_se({"processor": "the published one"}, is_outside=True) < published.KERNEL_LOG_SE
+def slower_copy(first_run, folder, processor):
+    """Write the first run's pack again, as if its calibration workload had taken three times as long."""
+    shutil.copytree(first_run / "baseline", folder)
+    records = packs.open_pack(folder).records
+
+    def slower(record):
+        environment = record.environment | {"processor": processor}
+        return replace(record, workload_time=3 * record.workload_time, environment=environment)
+
+    write_pack(folder, replace(records, rows={key: slower(each) for key, each in records.rows.items()}), "Us", [])
+    return folder
 
 
-def test_reused_errors_stay_and_times_are_scaled_widened_marked_and_never_reproduced(first_run, tmp_path, monkeypatch):
+def test_published_times_are_scaled_and_widened_only_beside_a_measured_one(first_run, tmp_path, monkeypatch):
+    pack = slower_copy(first_run, tmp_path / "pack", "a narrower one")
+    monkeypatch.setenv(published.VARIABLE, str(pack))
+    mixed = CONFIG["scenarios"][0] | {"methods": ["gibbs", "radial", "ep"], "holdouts": 0}
     before = summary(first_run)
-    workload_times = {record.workload_time for record in published.load().rows.values()}
-    monkeypatch.setattr(time_scale, "median_workload_time", lambda: 3.0)
+    after = run_jobs(configure(tmp_path, scenarios=[mixed, CONFIG["scenarios"][1]], studies={}))
+    times = ["time_to_target", "time_to_target_low", "time_to_target_high", "seconds"]
+    pd.testing.assert_frame_equal(after.loc["small", times], before.loc["small", times], check_exact=True)
+
+    def level(folder):
+        clocks = json.loads((folder / "work/clocks/spector.json").read_text())["record"]
+        return next(iter(clocks.values()))["timing"]["workload_time"]
+
+    scaled, original = (each.loc["spector"].loc[["gibbs", "radial"]] for each in (after, before))
+    factors = scaled["time_to_target"] / original["time_to_target"]
+    assert np.allclose(factors, level(tmp_path) / (3 * level(first_run)), rtol=1e-5)
+    spans = scaled["time_to_target_high"] / scaled["time_to_target_low"]
+    assert (spans > np.exp(2 * 1.8 * time_scale.KERNEL_LOG_SE)).all()
+    passes = ["passes_to_target", "passes_to_target_low", "passes_to_target_high"]
+    pd.testing.assert_frame_equal(scaled[passes], original[passes], check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("workload_time", "processor", "is_outside", "measured_here", "expected"),
+    [
+        (1.1, "A", False, False, (1, 0)),
+        (2.0, "A", False, False, (0.5, time_scale.LOG_SE)),
+        (1.1, "A", False, True, (1 / 1.1, time_scale.LOG_SE)),
+        (1.1, "B", False, False, (1 / 1.1, time_scale.KERNEL_LOG_SE)),
+        (1.1, "B", True, False, (1 / 1.1, time_scale.LOG_SE)),
+    ],
+)
+def test_only_another_machines_time_is_rescaled(workload_time, processor, is_outside, measured_here, expected):
+    scale = time_scale.TimeScale(1.0, "A", measured_here)
+    assert scale.carry(workload_time, {"processor": processor}, is_outside) == pytest.approx(expected)
+
+
+def tables_of(folder):
+    return {path.name: path.read_text().splitlines() for path in (folder / "results").glob("*.csv")}
+
+
+def test_a_new_scenario_adds_its_rows_and_changes_no_other(first_run, tmp_path):
+    new = {"name": "new", "problem": "cushings", "methods": ["radial", "laplace"], "holdouts": 0}
+    scenarios = [new, *CONFIG["scenarios"]]
+    run_jobs(configure(tmp_path / "clone"))
+    shutil.copytree(first_run, tmp_path / "with-work")
+    for folder in (tmp_path / "clone", tmp_path / "with-work"):
+        before = tables_of(folder)
+        with chdir(configure(folder, scenarios=scenarios)):
+            plan = make_plan(folder / "config.yaml")
+        assert plan.new_scenarios == (["new"] if folder.name == "clone" else [])
+        run_jobs(folder)
+        after = tables_of(folder)
+        assert sum(line.startswith("new,") for line in after["summary.csv"]) == 2
+        assert sorted(after.pop("methods.csv")) == sorted(before.pop("methods.csv"))
+        assert {
+            name: [line for line in lines if not line.startswith("new,")] for name, lines in after.items()
+        } == before
+
+
+def test_a_result_that_fell_short_under_a_lower_limit_says_so(first_run, tmp_path, monkeypatch):
+    shutil.copytree(first_run / "baseline", tmp_path / "pack")
+    records = packs.open_pack(tmp_path / "pack").records
+
+    def cut_short(record):
+        curve = replace(record.curve, results=record.curve.results[:1], stopped_by=Stop.TIME_LIMIT)
+        if curve.method == "radial":
+            curve = replace(curve, results=[], status=Status.TIMEOUT, reason="Passed the time_limit of 4 s. Raise it.")
+        return replace(record, curve=curve, timing=None, time_limit=4)
+
+    rows = {key: cut_short(each) for key, each in records.rows.items()}
+    write_pack(tmp_path / "pack", replace(records, rows=rows), "Us", [])
+    monkeypatch.setenv(published.VARIABLE, str(tmp_path / "pack"))
+    after = run_jobs(configure(tmp_path, time_limit=600, methods=["gibbs", "radial"], studies={}))
+    assert after["reason"].str.contains("is published, and was measured under a time_limit of 4 s").all()
+    assert (after["time_limit"] == 4).all() and not after["reason"].str.contains("Raise it").any()
+
+
+def test_an_edit_that_is_declared_harmless_keeps_the_published_results(tmp_path, monkeypatch):
+    before = published.score_code()
+    with edited_source(tmp_path, {"probitbench/scoring/strict.py": appended}):
+        monkeypatch.setitem(published._SAME_NUMBERS, published.score_code(), before)
+        assert measured(tmp_path) == set()
+
+
+def test_reused_results_keep_their_numbers_and_are_marked_and_never_reproduced(first_run, tmp_path):
+    before = summary(first_run)
     with blank_figures():
-        after = run_jobs(configure(tmp_path, time_limit=1e5), report=True)
+        after = run_jobs(configure(tmp_path), report=True)
     assert after["reused"].all() and not before["reused"].any()
-    same = ["ess_strict", "mean_error", "budget", "log_score", "holdouts"]
-    pd.testing.assert_frame_equal(after[same], before[same])
-    factors = (after["time_to_target"] / before["time_to_target"]).dropna()
-    assert len(workload_times) == 2 and np.allclose(factors, 3.0 / np.sqrt(np.prod(list(workload_times))), rtol=1e-5)
-    spans = (after["time_to_target_high"] / after["time_to_target_low"]).dropna()
-    assert len(spans) >= 4 and (spans > np.exp(2 * 1.8 * published.LOG_SE)).all()
+    same = before.columns.drop(["reused", "reason"])
+    pd.testing.assert_frame_equal(after[same], before[same], check_exact=True)
     results = tmp_path / "results"
     for name in ("scenarios", "marginals"):
         pd.testing.assert_frame_equal(*(read_table(each / f"results/{name}.csv") for each in (tmp_path, first_run)))
@@ -271,10 +358,10 @@ def test_a_reader_selects_ranks_and_draws_without_sampling(first_run):
     [
         (lambda run: run.select(methods=["gibs"]), "no method 'gibs'. Choose from: gibbs, radial, laplace"),
         (lambda run: run.select(scenarios=[]), "empty. Choose from: spector, small"),
-        (lambda run: run.plot("curve"), "no figure 'curve'. Choose from: headline, shapes, curves"),
-        (lambda run: run.plot("map"), "nothing to show in 'map'. Choose from: headline"),
+        (lambda run: run.plot("curve"), "no figure 'curve'. Choose from: .*curves"),
+        (lambda run: run.plot("map"), "nothing to show in 'map'. Choose from: .*curves"),
         (lambda run: run.ranking(target=-1), "target must be a strict ESS"),
-        (lambda run: run.report(published.folder()), "would replace"),
+        (lambda run: run.report(published.shipped_run()), "would replace"),
         (lambda run: pb.results("no such folder"), "no summary.csv in no such folder"),
     ],
 )

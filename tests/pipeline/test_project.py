@@ -1,20 +1,24 @@
 """The files that must stay in step with one another."""
 
 import doctest
+import gzip
 import importlib
+import io
 import json
 import re
 import shutil
 import subprocess
 import tomllib
 
+import pandas as pd
 import pytest
 import yaml
 from commands import BIN, ROOT, run
 from packaging.requirements import Requirement
 
 import probitbench as pb
-from probitbench.benchmark.records import published
+from probitbench.benchmark.records import packs, published
+from probitbench.methods import registry
 
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__")
@@ -68,11 +72,35 @@ def committed(path):
     return (ROOT / path).read_bytes().decode()
 
 
-def test_the_shipped_baseline_is_the_committed_run_of_the_default_config():
-    files = published.load().files
-    assert {"results/summary.csv", "results/collapse.csv"} < set(files)
-    assert not [name for name in files if committed(name) != committed(f"src/probitbench/baseline/{name}")]
-    assert json.loads(committed("results/provenance.json"))["config"] == yaml.safe_load(committed("config.yaml"))
+def test_the_committed_results_are_those_of_the_default_config_and_of_the_default_pack():
+    assert json.loads(committed("results/provenance.json"))["config"] | {"published": None} == yaml.safe_load(
+        committed("config.yaml")
+    ) | {"published": None}
+    ours, packed = (
+        pd.read_csv(io.StringIO(committed(f"{folder}results/summary.csv")), index_col=["scenario", "method"])
+        for folder in ("", "src/probitbench/baseline/default/")
+    )
+    numbers = ["ess_strict", "time_to_target", "time_to_target_low", "time_to_target_high"]
+    pd.testing.assert_frame_equal(ours[numbers], packed[numbers])
+
+
+@pytest.mark.parametrize("folder", sorted(packs.SHIPPED.iterdir()), ids=lambda folder: folder.name)
+def test_each_shipped_pack_passes_the_checks_that_contributing_md_lists(folder):
+    pack = packs.Pack(folder.resolve())
+    pack.check()
+    files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if not path.is_dir()}
+    assert set(files) == {packs.MANIFEST, *pack.manifest.checksums}
+    assert not any(path.is_symlink() or path.suffix not in (".csv", ".json", ".gz") for path in files.values())
+    assert sum(path.stat().st_size for path in files.values()) < 10_000_000
+    assert pack.manifest.machines and len(pb.results(folder).summary)
+    texts = [gzip.decompress(files.pop(packs.RECORDS).read_bytes()), *(path.read_bytes() for path in files.values())]
+    assert not re.search(rb"/(home|Users|tmp|root)/", b" ".join(texts))
+    others = [each for other in published.find_packs().all if other.name != pack.name for each in other.samplers]
+    taken = {name.casefold() for name in (*registry.NAMES, *(each.name for each in others))}
+    assert not taken & {each.name.casefold() for each in pack.samplers}
+    if pack.samplers:
+        assert all(each.row["problem"] for each in pack.records.scenarios.values())
+    assert published.is_scored_as_here(pack), f"The score's code is now {published.score_code()}: see CONTRIBUTING.md."
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)

@@ -60,6 +60,8 @@ def configured_method(
 
 
 def label_of(entry: MethodEntry) -> str:
+    if isinstance(entry.label, bool):
+        return str(entry.label).lower()
     return entry.name if entry.label is None else str(entry.label)
 
 

@@ -64,9 +64,11 @@ def _keep_text_of_methods(section: yaml.Node) -> None:
 
 def _reads_back(node: yaml.Node) -> bool:
     """Return whether the value, once read as a number or a switch, would be written as it was typed."""
-    if node.tag not in (_TAG + "int", _TAG + "float", _TAG + "bool"):
+    if not isinstance(node, yaml.ScalarNode) or node.value in ("true", "false", "True", "False"):
         return True
-    return str(yaml.safe_load(node.value)).lower() == node.value.lower() and "e" not in node.value[:-1].lower()
+    if re.fullmatch(r"-?\d+\.\d+", node.value):
+        return bool(str(float(node.value)) == node.value)
+    return re.fullmatch(r"0|-?[1-9]\d*", node.value) is not None
 
 
 def _as_text(*nodes: yaml.Node) -> None:
