@@ -204,11 +204,10 @@ def test_a_new_scenario_adds_its_rows_and_changes_no_other(first_run, tmp_path):
         before = tables_of(folder)
         with chdir(configure(folder, scenarios=scenarios)):
             plan = make_plan(folder / "config.yaml")
-        assert plan.new_scenarios == (["new"] if folder.name == "clone" else [])
+        assert plan.new_scenarios == ["new"]
         run_jobs(folder)
         after = tables_of(folder)
         assert sum(line.startswith("new,") for line in after["summary.csv"]) == 2
-        assert sorted(after.pop("methods.csv")) == sorted(before.pop("methods.csv"))
         assert {
             name: [line for line in lines if not line.startswith("new,")] for name, lines in after.items()
         } == before
@@ -374,7 +373,7 @@ def test_report_writes_a_subset_at_another_target_as_the_pipeline_would(tmp_path
     arguments = ["--methods", "gibbs", "radial", "--scenarios", "small", "--target", "150"]
     with blank_figures():
         assert main(["report", "--out", str(tmp_path), *arguments]) == 0
-    assert "ESS 150" in capsys.readouterr().out and (tmp_path / "figures/curves.pdf").exists()
+    assert "ESS of 150" in capsys.readouterr().out and (tmp_path / "figures/curves.pdf").exists()
     rankings = read_table(tmp_path / "results/rankings.csv")
     assert rankings["target"].tolist() == [100, 100, 150, 150, 1e5, 1e5] and set(rankings["method"]) == {
         "gibbs",

@@ -5,6 +5,7 @@ holds that key, and the job runs again when the two differ.
 """
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -63,7 +64,7 @@ class Plan:
     reused: list[ConfiguredMethod] = field(default_factory=list)
     skipped: list[ConfiguredMethod] = field(default_factory=list)  # its program is not installed
     reused_units: int = 0  # jobs of studies
-    # The scenarios with a result that is measured here, in a run whose other scenarios are wholly reused.
+    # The scenarios with a result that is measured here, if the others are wholly reused or were measured earlier.
     new_scenarios: list[str] = field(default_factory=list)
     contributed: list[str] = field(default_factory=list)  # the sampler of each result from somebody else's pack
     remarks: list[str] = field(default_factory=list)  # whole sentences, on what a named pack could not supply
@@ -74,8 +75,7 @@ def make_plan(path: Path, overrides: Mapping[str, Any] | None = None) -> Plan:
     resolved = resolve_config(path, overrides)
     planner = _Planner(resolved)
     scenarios = {name: planner.add_rows(case) for name, case in resolved.cases.items()}
-    measured = [name for name, rows in scenarios.items() if planner.measured_rows & {row.path for row in rows}]
-    planner.plan.new_scenarios = measured if len(measured) < len(scenarios) else []
+    planner.plan.new_scenarios = planner.new_scenarios(scenarios)
     units = []
     described: dict[str, dict[str, Any]] = {}
     for name, rows in scenarios.items():
@@ -91,7 +91,8 @@ def make_plan(path: Path, overrides: Mapping[str, Any] | None = None) -> Plan:
     planner.remark_on_packs(scenarios)
     sources = [planner.add_scenario(resolved.cases[name], rows) for name, rows in scenarios.items()]
     config = {**resolved.source.content, **overrides}
-    methods = list(described.values())
+    places = {each.name: place for place, each in enumerate(resolved.listed)}
+    methods = sorted(described.values(), key=lambda row: places.get(row["method"], len(places)))
     planner.add_summaries(TablesJob(sources, methods, units, planner.plan.studies, config, planner.reuse.score_code))
     return planner.plan
 
@@ -109,7 +110,7 @@ class _Planner:
         self.resolved = resolved
         self.reuse = reuse.Reuse(resolved)
         self.plan = Plan()
-        self.measured_rows: set[str] = set()  # the outputs of the curve jobs whose programs are installed
+        self._measured_rows: set[str] = set()  # the outputs of the curve jobs whose programs are installed
         self._packs: dict[str, Pack] = {}  # those that are used, by folder
 
     def add_rows(self, case: Case) -> list[RecordSource]:
@@ -144,7 +145,7 @@ class _Planner:
         add()
         if reuse.is_installed(method):
             self.plan.measured.append(method)
-            self.measured_rows.add(output)
+            self._measured_rows.add(output)
         else:
             self.plan.skipped.append(method)
         return source
@@ -199,6 +200,13 @@ class _Planner:
     def _use(self, pack: Pack) -> str:
         self._packs[str(pack.folder)] = pack
         return str(pack.folder)
+
+    def new_scenarios(self, scenarios: Mapping[str, list[RecordSource]]) -> list[str]:
+        """Return the scenarios that this run adds to published ones, or else to those that this folder has measured."""
+        outputs = {name: self._measured_rows & {row.path for row in rows} for name, rows in scenarios.items()}
+        measured = [name for name, own in outputs.items() if own]
+        unmeasured = [name for name in measured if not any(map(os.path.exists, outputs[name]))]
+        return next((names for names in (measured, unmeasured) if len(names) < len(scenarios)), [])
 
     def remark_on_packs(self, scenarios: Mapping[str, list[RecordSource]]) -> None:
         """Say which results the packs lack, and refuse a contributed sampler that would have none at all."""

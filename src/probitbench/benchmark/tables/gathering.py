@@ -84,6 +84,9 @@ class Tables:
         """Add a study's rows, with their times multiplied by `factor`, whose log has the standard error `log_se`."""
         for row in record.rows:
             scaled = rescaled(row, factor, log_se) if log_se else row
+            if reused and row.get("status") == Status.TIMEOUT.value:
+                note = "This result is published, under that limit. To measure it under yours, set `published: never`."
+                scaled = scaled | {"reason": f"{row.get('reason', '')} {note}".strip()}
             self.rows[name].append(scaled | self._origin(record.environment) | {"reused": reused})
 
     def _summary_row(self, scenario: str, entry: ScaledRecord, settings: RunSettings) -> Row:
