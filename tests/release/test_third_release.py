@@ -18,6 +18,7 @@ from probitbench.benchmark.config.resolve import resolve_config
 from probitbench.benchmark.jobs.clock_job import ScenarioTimes
 from probitbench.benchmark.measuring.curve import Curve
 from probitbench.benchmark.records import legacy, published
+from probitbench.benchmark.records.baseline import Baseline
 from probitbench.benchmark.records.store import State, plain, read_record, state_of
 from probitbench.cli import main
 from probitbench.storage import read_table
@@ -109,15 +110,24 @@ def test_its_work_files_open_whole_under_todays_names():
     assert (times.session, times.timing.workload_time) == (old["sitting"], old["timing"]["anchor"])
 
 
-@pytest.mark.parametrize("folder", [RELEASE / "baseline", published.folder()], ids=["released", "shipped"])
+@pytest.mark.parametrize("folder", [RELEASE / "baseline", published.shipped_run()], ids=["released", "shipped"])
 def test_no_value_of_a_baseline_is_lost_on_reading(folder, monkeypatch):
     def values(data):
         inner = data.values() if isinstance(data, dict) else data
         return [each for part in inner for each in values(part)] if isinstance(data, dict | list) else [data]
 
+    def without_later_fields(data, stored):
+        if isinstance(stored, dict):
+            return {key: without_later_fields(data[key], part) for key, part in stored.items()}
+        if isinstance(stored, list):
+            return [without_later_fields(*pair) for pair in zip(data, stored, strict=True)]
+        return data
+
     monkeypatch.setenv(published.VARIABLE, str(folder))
-    stored = json.loads(gzip.decompress((folder / "records.json.gz").read_bytes()))["record"]
-    assert pd.Series(values(plain(published.Baseline, published.load()))).equals(pd.Series(values(stored)))
+    file = json.loads(gzip.decompress((folder / "records.json.gz").read_bytes()))
+    renamed = legacy.upgraded(file["record"], file["format_version"])
+    read = without_later_fields(plain(Baseline, published.load()), renamed)
+    assert pd.Series(values(read)).equals(pd.Series(values(file["record"])))
 
 
 def test_a_users_method_that_bears_the_name_of_a_renamed_field_keeps_it():

@@ -23,7 +23,7 @@ FAVOURED = "was off their clock, which favours them"
 
 @pytest.fixture(scope="module")
 def analysis():
-    return analyse(load_results((published.folder() / "results").glob("*.csv")))
+    return analyse(load_results((published.shipped_run() / "results").glob("*.csv")))
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,12 @@
 """Passes as a second cost, from a made-up curve whose answers are known to the tables, macros and terminal."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 from fabricated_results import counted_row, made_up, own_method, row, store, tables_of, timed_row, with_ends
 
 import probitbench as pb
+from probitbench.benchmark.jobs.plan import Plan
 from probitbench.benchmark.running import outcome
 from probitbench.benchmark.tables.rows import rescaled
 from probitbench.benchmark.tables.target import target_row
@@ -147,7 +146,7 @@ def test_a_report_that_leads_with_passes_keeps_its_files_and_macros_in_seconds(r
 
 
 def test_the_terminal_leads_with_the_configs_cost_and_ends_with_the_new_scenario(reported):
-    plan = SimpleNamespace(new_scenarios=["b"], measured=[], reused=[], reused_units=0, skipped=[])
+    plan = Plan(new_scenarios=["b"], contributed=["theirs"], remarks=["A pack lacks b."])
     said = [" ".join(line.split()) for line in outcome.closing(plan, reported[0]).splitlines()]
     times = "\N{MULTIPLICATION SIGN}"
     assert said[3:7] == [
@@ -158,6 +157,7 @@ def test_the_terminal_leads_with_the_configs_cost_and_ends_with_the_new_scenario
     ]
     assert "> Your sampler mine ranks 1 of 3 by passes, and 3 of 4 by seconds." in said
     assert any(line.startswith("+") and "A. Author" in line for line in said)
+    assert {"A pack lacks b.", "Taken from contributed packs, and not run: 1 row of theirs."} <= set(said)
     last = said[next(place for place, line in enumerate(said) if line.startswith("The new scenario b")) :]
     assert last[2:5] == ["> 1 mine 100 94", "2 auto 300 1", "- stan (tuned) ≥5 ≥0.1"]
     assert [line[:1] for line in last[5:]] == ["≥", "", "R"]  # no key to a mark that this table lacks

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
 
-from probitbench.benchmark.records import paths, published
+from probitbench.benchmark.records import packs, paths, published
 from probitbench.benchmark.studies.registry import STUDIES
 from probitbench.errors import InputError
 from probitbench.report import views
@@ -42,9 +42,11 @@ def results(folder: str | os.PathLike[str] | None = None) -> "Run":
     >>> few.ranking(target=10_000)["method"].tolist()
     ['auto', 'gibbs']
     """
-    place = published.folder() if folder is None else Path(folder)
+    place = published.shipped_run() if folder is None else Path(folder)
     if not (place / _NEEDED[0]).is_file() and (place / paths.RESULTS).is_dir():
         place /= paths.RESULTS
+    if (place.parent / packs.RECORDS).is_file() and not (place.parent / paths.TABLES).exists():
+        packs.open_pack(place.parent)  # which refuses a damaged or oversized one
     if missing := [name for name in _NEEDED if not (place / name).is_file()]:
         raise InputError(f"There is no {missing[0]} in {place}. Name the results folder of a finished run.")
     tables = [place / f"{name}.csv" for name in (*paths.TABLE_NAMES, *(study.name for study in STUDIES))]

@@ -1,12 +1,11 @@
 """Write what the terminal shows when a run starts and ends: what is run, reused and skipped, the ranking and faults."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from probitbench.benchmark.jobs.plan import Plan
-from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.running.terminal_tables import TerminalTables
 from probitbench.storage import read_table
@@ -22,7 +21,7 @@ def opening(plan: Plan, jobs: int, damaged: Sequence[str], older: int) -> str:
     lines = [f"{path} is damaged, so it is made again." for path in damaged]
     if older:
         lines.append(f"{older:,} files in work/ are from an earlier release, so their jobs run again.")
-    return "\n".join([*lines, *_origins(plan), f"Jobs to run: {jobs:,}. Their logs go to work/logs/."])
+    return "\n".join(map(_printable, [*lines, *_origins(plan), f"Jobs to run: {jobs:,}. Their logs go to work/logs/."]))
 
 
 def closing(plan: Plan, folder: Path) -> str:
@@ -45,18 +44,23 @@ def ranking_lines(results: Path, cost: str | None = None) -> list[str]:
 
 def _origins(plan: Plan) -> Iterator[str]:
     if plan.measured:
-        yield f"Measured here: {_rows(plan.measured)}."
+        yield f"Measured here: {_rows(each.name for each in plan.measured)}."
     if plan.reused:
-        yield f"Reused from the published run: {_rows(plan.reused)}."
+        yield f"Reused from the published run: {_rows(each.name for each in plan.reused)}."
+    if plan.contributed:
+        yield f"Taken from contributed packs, and not run: {_rows(plan.contributed)}."
     if plan.reused_units:
         yield f"Reused from the published run: {plan.reused_units:,} parts of studies."
     if plan.skipped:
         advice = "`published: missing` takes a published row where there is one"
-        yield f"Skipped, since their programs are not installed: {_rows(plan.skipped)}. {advice}."
+        skipped = _rows(each.name for each in plan.skipped)
+        yield f"Skipped, since their programs are not installed: {skipped}. {advice}."
+    yield from plan.remarks
 
 
-def _rows(methods: Sequence[ConfiguredMethod]) -> str:
-    names = list(dict.fromkeys(each.name for each in methods))
+def _rows(method_of_each: Iterable[str]) -> str:
+    methods = list(method_of_each)
+    names = list(dict.fromkeys(methods))
     listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} methods"
     return f"{len(methods):,} {'row' if len(methods) == 1 else 'rows'} of {listed}"
 

@@ -89,7 +89,7 @@ class TerminalTables:
                 line += [_slowdown(other), _place(other)] if other else ["-", "-"]
             cells.append(line)
         target = main["target"].iloc[0]
-        goal = f"to a strict ESS of {target:,.0f}" if pd.notna(target) else "for the same accuracy"
+        goal = f"to the target (strict ESS {target:,.0f})" if pd.notna(target) else "for the same accuracy"
         title = f"Samplers, best first, by their {first} {goal}"
         if main.loc[main["cost"] == first, "rank"].isna().all():
             title = "No sampler solved a scenario, so there are no ranks."
