@@ -14,6 +14,7 @@ from probitbench.report.analysis.gathered import analyse
 from probitbench.report.loading import load_results
 from probitbench.report.output.details import detailed_tables
 from probitbench.report.tabulated import tabulate
+from probitbench.report.templates import passage
 from probitbench.report.views import at_cost
 from probitbench.storage import write_json, write_table
 
@@ -171,3 +172,19 @@ def test_without_a_target_the_speed_in_passes_is_the_ess_a_pass():
     ranking = analyse(results).ranking
     assert (list(ranking.samplers.index), ranking.uncounted) == (["gibbs", "hmc"], ["imh"])
     assert "no count" in detailed_tables(results)[0].rows[-1]
+
+
+@pytest.mark.parametrize(
+    ("second", "said"),
+    [
+        ({"reused": True}, []),
+        ({"reused": False}, ["scaled to this machine"]),
+        ({"reused": True, "processor": "another"}, ["put on one scale"]),
+    ],
+)
+def test_times_are_said_to_be_scaled_only_where_they_are_and_passes_never(second, said):
+    results = made_up([counted_row("a", "hmc", 1, 9, reused=True), counted_row("a", "gibbs", 2, 5, **second)])
+    for cost, expected in {"seconds": said, "passes": []}.items():
+        text = passage("table_captions", "origins", results=at_cost(results, cost))
+        assert [words for words in ("scaled to this machine", "put on one scale") if words in text] == expected
+        assert "°" in text and "+" not in text

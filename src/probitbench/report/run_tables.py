@@ -88,9 +88,16 @@ class Results:
 
     @property
     def rescaled_scenarios(self) -> list[str]:
-        """The scenarios that mix measured and reused results, which are the only ones whose reused times are scaled."""
+        """The scenarios that mix measured and reused results, on which the reused times are scaled to this machine."""
         kinds = self.summary[self.summary["status"] != "skipped"].groupby("scenario", sort=False)["reused"].nunique()
         return list(kinds.index[kinds > 1])
+
+    @property
+    def mixed_pack_scenarios(self) -> list[str]:
+        """The wholly reused scenarios whose packs come from unlike processors, and so are put on one scale."""
+        tried = self.summary[self.summary["status"] != "skipped"].groupby("scenario", sort=False)
+        is_mixed = tried["reused"].all() & (tried["processor"].nunique() > 1)
+        return list(is_mixed.index[is_mixed])
 
     @property
     def reused_studies(self) -> list[str]:
