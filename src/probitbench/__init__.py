@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from probitbench.model.problem import Problem
     from probitbench.report.run import results
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Estimate",
     "Gaussian",

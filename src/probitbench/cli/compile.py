@@ -9,6 +9,7 @@ from probitbench.kernels.series import TERMS, sum_series
 from probitbench.methods import registry
 from probitbench.methods.fitting import fit, load_here
 from probitbench.model.prior import Gaussian
+from probitbench.model.problem import make_problem
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,5 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
         fit(np.eye(2, 3), [0, 1], name, Gaussian(sd=1), draws=256, seed=0)
     # `importance` uses this kernel only on very many rows, so it is called here on empty arrays.
     sum_series(np.zeros((0, 1), np.float32), np.zeros((0, TERMS), np.float32), np.zeros((0, 1, WIDTH)))
+    problem = make_problem(np.eye(2), [0, 1])  # these two kernels serve users' samplers
+    problem.log_density(np.zeros(2))
+    problem.gradient(np.zeros(2))
     print(f"Compiled {', '.join(names)}.")
     return 0
