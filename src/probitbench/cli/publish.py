@@ -23,14 +23,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not any(each.isalnum() for each in author):
         raise InputError("A pack says who made it. Give your name with --author NAME.")
     baseline, manifest = publish(folder, author, whole_run=arguments.out is None)
-    print(
-        f"The pack in {folder} now holds {len(baseline.rows):,} results of built-in methods and "
-        f"{len(baseline.studies):,} parts of studies."
-    )
-    print(f"It names {manifest.author} as its author; --author sets another name.")
+    print(f"Pack: {folder}")
+    print(f"Author: {manifest.author} (--author sets another name)")
+    print(f"Results of built-in methods: {len(baseline.rows):,}. Parts of studies: {len(baseline.studies):,}.")
     if names := list(dict.fromkeys(each.sweep or each.name for each in manifest.samplers)):
         results = sum(map(len, baseline.contributed.values()))
-        print(f"It also holds {results:,} results of your own samplers, without their code: {', '.join(names)}.")
+        print(f"Results of your own samplers ({', '.join(names)}), without their code: {results:,}.")
         print("Others can rank them with `probitbench compare --baseline DIR`, or with `baselines: [DIR]` in a config.")
     return 0
 

@@ -93,7 +93,8 @@ def make_plan(path: Path, overrides: Mapping[str, Any] | None = None) -> Plan:
     config = {**resolved.source.content, **overrides}
     places = {each.name: place for place, each in enumerate(resolved.listed)}
     methods = sorted(described.values(), key=lambda row: places.get(row["method"], len(places)))
-    planner.add_summaries(TablesJob(sources, methods, units, planner.plan.studies, config, planner.reuse.score_code))
+    studies, draws = planner.plan.studies, reuse.drawn_problems(resolved)
+    planner.add_summaries(TablesJob(sources, methods, units, studies, config, planner.reuse.score_code, draws))
     return planner.plan
 
 
@@ -253,9 +254,7 @@ class _Planner:
             problem_key=self.reuse.problem_key(case.name),
             files=files if has_files else None,
             pack=self._use(pack) if pack else None,
-            library_digest=catalogue.entry(case.source.problem).digest
-            if isinstance(case.source, FromLibrary)
-            else None,
+            source_digest=reuse.source_digest(case),
             clock=clock,
             rows=rows,
             first_pack=_first_pack(rows),

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from probitbench.benchmark.config.data_sources import FromLibrary, Tabular
+from probitbench.benchmark.config.drawing import DrawnProblem
 from probitbench.benchmark.config.method_lists import Contributed
 from probitbench.benchmark.config.resolve import Case, Resolved
 from probitbench.benchmark.jobs.dataset_job import DatasetJob
@@ -124,11 +125,9 @@ class Reuse:
         return digest(name, options, self._method_codes[name], self.score_code)
 
     def _digest_of_problem(self, case: Case) -> str:
-        """Return the digest of a problem. A problem of the library never changes, so a pack may know it already."""
-        if isinstance(case.source, FromLibrary):
-            entry = catalogue.entry(case.source.problem).digest
-            if pack := self._holder("problem_keys", entry):
-                return str(pack.part("problem_keys")[entry])
+        """Return the digest of a problem, without loading its data if a pack knows it already."""
+        if (source := source_digest(case)) and (pack := self._holder("problem_keys", source)):
+            return str(pack.part("problem_keys")[source])
         return problem_digest(DatasetJob(case.name, case.source, case.prior, self._resolved.seed).read().problem)
 
     def _holder(self, part: str, key: str) -> Pack | None:
@@ -138,6 +137,22 @@ class Reuse:
         if any(each.record is None for each in methods):
             return False
         return self._mode == "always" or (self._mode == "missing" and not all(map(is_installed, methods)))
+
+
+def source_digest(case: Case) -> str | None:
+    """Return a digest that fixes a scenario's data and prior, or None if only the data themselves can tell."""
+    if isinstance(case.source, FromLibrary):
+        return catalogue.entry(case.source.problem).digest  # a problem of the library never changes
+    return digest(case.drawn[0], vars(case.source), case.prior) if case.drawn else None
+
+
+def drawn_problems(resolved: Resolved) -> dict[str, list[dict[str, Any]]]:
+    """Return the problems of each `drawn:` entry as plain data, by the key of the draw."""
+    draws: dict[str, list[DrawnProblem]] = {}
+    for key, problem in (case.drawn for case in resolved.cases.values() if case.drawn):
+        if problem not in draws.setdefault(key, []):  # two entries may make the same draw, under two priors
+            draws[key].append(problem)
+    return {key: plain(list[DrawnProblem], problems) for key, problems in draws.items()}
 
 
 def scenario_setup_digest(case: Case) -> str:

@@ -48,7 +48,7 @@ class ScenarioSources:
     problem_key: str | None  # known if anything may be reused
     files: ScenarioFiles | None  # None if all is reused, and so no job made them
     pack: str | None  # the folder of the pack that describes it, if no job made its files
-    library_digest: str | None  # of its entry in the library
+    source_digest: str | None  # what fixes its problem, if that is known without the data
     clock: str | None
     rows: list[RecordSource]
     first_pack: str | None  # whose scale its times keep if none of them is measured here
@@ -62,9 +62,10 @@ class TablesJob:
     studies: list[str]
     config: dict[Any, Any]
     score: str  # a digest of the code that scores a fit
+    draws: dict[str, list[dict[str, Any]]]  # the problems of each `drawn:` entry
 
     def run(self) -> Baseline:
-        run = _Run(self.score)
+        run = _Run(Baseline(score=self.score, draws=self.draws))
         tables = Tables({method["method"]: method["label"] for method in self.methods})
         for scenario in self.scenarios:
             about = run.describe(scenario)
@@ -100,8 +101,8 @@ class TablesJob:
 class _Run:
     """This reads the records of a run, and collects what `probitbench publish` would store."""
 
-    def __init__(self, score: str) -> None:
-        self.baseline = Baseline(score=score)
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline = baseline
         self._problem_keys: dict[str | None, str | None] = {None: None}
         self._packs: dict[str | None, Pack] = {}
 
@@ -119,8 +120,8 @@ class _Run:
             divergence = read_record(paths.DIVERGENCE.format(scenario=scenario.name), Row).record
             about = replace(about, row=about.row | divergence)
         self.baseline.scenarios[self._key(scenario.name, scenario.setup_digest)] = about
-        if scenario.library_digest:
-            self.baseline.problem_keys[scenario.library_digest] = str(self._problem_keys[scenario.name])
+        if scenario.source_digest:
+            self.baseline.problem_keys[scenario.source_digest] = str(self._problem_keys[scenario.name])
         return about
 
     def entries(self, scenario: ScenarioSources) -> list[ScaledRecord]:

@@ -51,6 +51,9 @@ class Baseline:
     files: list[str] = field(default_factory=list)
     # The results of the author's samplers, by name. They stand apart, so that none can pass for a built-in method's.
     contributed: dict[str, dict[str, RowRecord]] = field(default_factory=dict)
-    problem_keys: dict[str, str] = field(default_factory=dict)  # of the library's problems, by their entries' digests
+    # These two spare a later run the loading of data: the digest of each problem whose source has a digest, by the
+    # latter, and the problems that each `drawn:` entry gave.
+    problem_keys: dict[str, str] = field(default_factory=dict)
+    draws: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     score: str = ""  # a digest of the code that scored the results
     reused: dict[str, str] = field(default_factory=dict)  # only in work/: the folder of the pack of each reused key

@@ -69,7 +69,8 @@ def imported(*modules: str) -> set[str]:
 def module_digest(module: str) -> str:
     """Return the digest of one module, and of the R script of the same name if there is one."""
     path = _path(module)
-    scripts = [script.read_text("utf-8") for script in path.parent.glob(f"{path.stem}.R")]
+    script = path.with_suffix(".R")
+    scripts = [script.read_text("utf-8")] if script.is_file() else []
     return digest(code_lines(path.read_text("utf-8")), scripts)
 
 
@@ -105,5 +106,11 @@ def _imports(module: str) -> list[str]:
     for package, listed in _IMPORT.findall("\n".join(code_lines(_path(module).read_text("utf-8")))):
         imports = re.findall(r"([\w.]+)(?:\s+as\s+\w+)?", listed)
         names += [package, *(f"{package}.{name}" for name in imports)] if package else imports
-    # The second test is for file systems that ignore case, where the class `Result` would pass for result.py.
-    return [name for name in names if name.startswith("probitbench.") and name.islower() and _path(name).is_file()]
+    return [name for name in names if name.startswith("probitbench.") and name in _modules(_SOURCE)]
+
+
+@cache
+def _modules(source: Path) -> set[str]:
+    """Return the names of the package's modules and of its packages."""
+    files = (path.relative_to(source).with_suffix("") for path in source.glob("probitbench/**/*.py"))
+    return {".".join(file.parts).removesuffix(".__init__") for file in files}

@@ -58,13 +58,17 @@ def find_packs(named: Iterable[str | Path] = ()) -> Packs:
     if os.environ.get(VARIABLE):
         ours, others = [_default_pack()], []
     else:
-        shipped = [open_pack(path.parent) for path in sorted(packs.SHIPPED.glob(f"*/{packs.RECORDS}"))]
+        shipped = shipped_packs()
         ours = [pack for pack in shipped if not pack.samplers]
         others = [pack for pack in shipped if pack.samplers]
     for pack in map(open_pack, named):
         if pack not in (*ours, *others):
             others.append(pack)
     return Packs(*(sorted(group, key=lambda pack: -pack.made) for group in (ours, others)))
+
+
+def shipped_packs() -> list[Pack]:
+    return [open_pack(path.parent) for path in sorted(packs.SHIPPED.glob(f"*/{packs.RECORDS}"))]
 
 
 def _default_pack() -> Pack:
