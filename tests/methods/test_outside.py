@@ -13,7 +13,7 @@ from scipy import special
 import probitbench as pb
 from probitbench.methods import registry
 from probitbench.methods.outside.r import rscript
-from probitbench.methods.outside.requirements import require
+from probitbench.methods.outside.requirements import r_package, require
 from probitbench.methods.outside.whitened import FAR_TAIL, scaled_tail, typical_point, whiten_by_ep
 from probitbench.model.posterior import prepare
 from probitbench.model.problem import make_problem
@@ -153,6 +153,14 @@ def test_an_absent_program_says_how_to_install_it(method, remedy, monkeypatch):
     require.cache_clear()
     with pytest.raises(pb.NotInstalledError, match=remedy):
         CASES["flat"].run(method, 10)
+
+
+@pytest.mark.slow
+def test_the_version_of_an_r_package_is_the_one_that_r_reports():
+    need("bayesm")
+    version = registry.lookup("bayesm").needs.version()
+    assert CASES["flat"].run("bayesm", 10).details["program"].startswith(f"bayesm {version},")
+    assert r_package("nosuchpackage").version() is None
 
 
 @pytest.mark.slow

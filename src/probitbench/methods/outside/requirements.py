@@ -1,9 +1,11 @@
 """The programs that outside methods need, and whether they are installed."""
 
+import re
 import shutil
 import subprocess
 from functools import cache, partial
 from importlib import metadata
+from pathlib import Path
 
 from probitbench.errors import NotInstalledError
 from probitbench.methods.record import Requirement
@@ -37,9 +39,18 @@ def require(requirement: Requirement) -> str:
 def _r_version(package: str) -> str | None:
     if shutil.which("Rscript") is None:
         return None
-    ask = ["Rscript", "--default-packages=utils", "-e", f"cat(format(packageVersion('{package}')))"]
-    done = subprocess.run(ask, capture_output=True, errors="replace", stdin=subprocess.DEVNULL)
-    return None if done.returncode else done.stdout.strip()
+    for library in _r_libraries():
+        description = Path(library, package, "DESCRIPTION")
+        if description.is_file() and (found := re.search(rb"^Version:\s*(\S+)", description.read_bytes(), re.M)):
+            return found[1].decode().replace("-", ".")  # as R's packageVersion writes it
+    return None
+
+
+@cache
+def _r_libraries() -> list[str]:
+    """Return the folders in which R looks for packages. R is asked once, since each start delays the plan of a run."""
+    ask = ["Rscript", "--default-packages=NULL", "-e", "writeLines(.libPaths())"]
+    return subprocess.run(ask, capture_output=True, errors="replace", stdin=subprocess.DEVNULL).stdout.splitlines()
 
 
 def _python_versions(distributions: list[str]) -> str | None:
