@@ -25,6 +25,7 @@ _MATERIAL = {
     "Its references": "results/references.bib",
     "Figure of error against cost": "figures/curves.pdf",
     "Figure of the sweep": "figures/sweep.pdf",
+    "Every figure at the width of one column": "figures/single",
     "Config": "config.yaml",
 }
 

@@ -29,6 +29,7 @@ _IMPORTS = (
     "probitbench.benchmark.jobs.spec",
     "probitbench.benchmark.jobs.curve_job",
     "probitbench.benchmark.jobs.clock_job",
+    "scipy.optimize",
     "scipy.stats",
     "arviz_stats.base",
 )

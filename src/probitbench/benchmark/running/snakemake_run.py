@@ -138,7 +138,7 @@ def first_line(plan: Plan, stale: Collection[str]) -> str:
     counts = {
         "to measure": due,
         "kept from an earlier run": len(plan.measured) - due,
-        "taken from published runs": len(plan.reused),
+        "taken from published runs": len(plan.reused) + len(plan.contributed),
         "skipped": len(plan.skipped),
     }
     return "Results of this config: " + ", ".join(f"{count:,} {how}" for how, count in counts.items() if count) + "."
