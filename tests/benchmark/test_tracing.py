@@ -75,6 +75,7 @@ def measure(tmp_path, monkeypatch):
     # The limits here are on the seconds that samplers report, so no fit is killed for the time that it really takes.
     for job in ("jobs.curve_job", "measuring.clock"):
         monkeypatch.setattr(f"probitbench.benchmark.{job}.PATIENCE", 1000)
+    monkeypatch.setattr("probitbench.benchmark.measuring.user_samplers.costs._SLACK_SECONDS", np.inf)  # nor refused
     (tmp_path / "samplers.py").write_text(SAMPLERS)
 
     def tables(*names, **keys):
@@ -172,7 +173,7 @@ def test_the_clock_holds_a_fit_to_the_workloads_core_unless_it_times_itself(meas
     ]
     measure(*entries, target=100, replicates=2)
     fit, workload_time = json.loads((tmp_path / "clocked").read_text())
-    assert fit == workload_time and len(fit) == 1
+    assert fit == workload_time == cores[:1]
     assert json.loads((tmp_path / "self_timed").read_text())[0] == cores == sorted(os.sched_getaffinity(0))
 
 

@@ -17,6 +17,7 @@ from probitbench.storage import whole, write_json
 SETTINGS = "problem.json"
 DRAWS = "draws.csv"
 SECONDS = "seconds.txt"
+PASSES = "passes.txt"
 EXTENSIONS = ("trials", "offset")  # what a sampler is given only if it says that it understands it
 PROBLEM_FILES = ("X.csv", "y.csv", "trials.csv", "offset.csv", SETTINGS)  # all that `write_problem` may touch
 LARGEST_SEED = 2**31 - 1  # R's set.seed takes no more
@@ -100,17 +101,28 @@ def write_problem(
 
 def read_seconds(folder: str | Path) -> float | None:
     """Return the time that the sampler reports for itself, or None if it reports none."""
-    path = Path(folder) / SECONDS
+    return _read_number(Path(folder) / SECONDS, "the seconds that sampling took")
+
+
+def read_passes(folder: str | Path) -> float | None:
+    """Return the passes over the data that the sampler reports, or None if it reports none."""
+    passes = _read_number(Path(folder) / PASSES, "the passes over the data that sampling took")
+    if passes == 0:
+        raise InputError(f"{PASSES} holds 0. Write a number above 0 there, or leave the file out.")
+    return passes
+
+
+def _read_number(path: Path, meaning: str) -> float | None:
     if not path.exists():
         return None
     text = path.read_text(encoding="utf-8-sig", errors="replace").strip()
     try:
-        seconds = float(text)
+        number = float(text)
     except ValueError:
-        seconds = np.nan
-    if not 0 <= seconds < np.inf:
-        raise InputError(f"{SECONDS} holds {text[:40]!r}. Write one number there, the seconds that sampling took.")
-    return seconds
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise InputError(f"{path.name} holds {text[:40]!r}. Write one number there, {meaning}.")
+    return number
 
 
 def _write_numbers(path: Path, values: Array) -> None:

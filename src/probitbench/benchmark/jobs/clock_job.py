@@ -26,7 +26,7 @@ class MethodTimes:
     timing: Timing
     processor: str
     session: int  # methods that share this number were timed in the same rounds
-    stamp: str  # a digest of the curve that was timed, and of the clock's code
+    stamp: str  # a digest of the curve that was timed, of a user's code, and of the clock's code
 
 
 ScenarioTimes = dict[str, MethodTimes]  # by method
@@ -47,7 +47,7 @@ class ClockJob:
         """Time the methods whose stored times no longer hold. A method that is added later is therefore timed alone."""
         files = {each.name: paths.CURVE.format(scenario=self.scenario, method=each.name) for each in self.methods}
         curves: dict[str, Curve] = {name: read_record(path, Curve).record for name, path in files.items()}
-        stamps = {name: digest(file_digest(files[name]), code_digest(__name__)) for name in files}
+        stamps = {each.name: _stamp(each, files[each.name]) for each in self.methods}
         earlier = self._earlier()
         kept = {name: each for name, each in earlier.items() if each.stamp == stamps.get(name)}
         if kept.keys() == earlier.keys() == stamps.keys():
@@ -67,3 +67,8 @@ class ClockJob:
             with suppress(ValidationError):  # other code wrote it
                 return read_record(path, ScenarioTimes).record
         return {}
+
+
+def _stamp(method: ConfiguredMethod, curve_file: str) -> str:
+    sources = [] if isinstance(method.sampler, str) else method.sampler.sources()
+    return digest(file_digest(curve_file), code_digest(__name__), *map(file_digest, sources))

@@ -23,6 +23,7 @@ from probitbench.benchmark.measuring.curve import BudgetResult, reported_result
 from probitbench.benchmark.measuring.fitter import Fitter, Task
 from probitbench.benchmark.measuring.isolation import NoAnswerError
 from probitbench.benchmark.measuring.points import CLOCK_TICK
+from probitbench.benchmark.measuring.stopwatch import PARALLEL
 from probitbench.benchmark.measuring.tracing import PATIENCE, RunSettings
 from probitbench.benchmark.measuring.workload import time_workload
 from probitbench.methods.fitting import one_blas_thread
@@ -34,7 +35,6 @@ _LEAST_SECONDS = 0.1  # for each budget
 _SECONDS_A_TURN = 0.01  # a shorter fit is repeated to fill this, after one that warms the caches
 _MOST_REPEATS = 5
 _WORKLOADS_A_TURN = 3
-_PARALLEL = 1.2  # CPU time over wall time, past which a sampler is seen to use several cores
 _UNKNOWN_SPREAD = 0.1  # between two times of one budget, as a share, where no budget of the row was timed twice
 
 
@@ -68,7 +68,7 @@ class _MethodTimer:
     def may_need_cores(self) -> bool:
         """Return whether holding the method to one core could change its time, or take it past the limit."""
         return self.self_timed or any(
-            result.rough_seconds > _PARALLEL * max(result.scores["seconds"], _SECONDS_A_TURN) for result in self.results
+            result.rough_seconds > PARALLEL * max(result.scores["seconds"], _SECONDS_A_TURN) for result in self.results
         )
 
     def keep_to(self, cores: set[int]) -> None:
@@ -137,9 +137,10 @@ def time_in_rounds(
         if hasattr(os, "sched_setaffinity"):  # macOS has no way to ask for a core
             cores = os.sched_getaffinity(0)
             stack.callback(os.sched_setaffinity, 0, cores)
-            os.sched_setaffinity(0, {max(cores)})
+            first = {min(cores)}  # the last cores of a hybrid processor are its slow ones
+            os.sched_setaffinity(0, first)
             for timer in timers.values():
-                timer.keep_to({max(cores)})
+                timer.keep_to(first)
         workload_times = [median_workload_time(_WORKLOADS_A_TURN)]
         for round_number in range(len(_ROUNDS)):
             for timer in (each for each in timers.values() if round_number in each.its_rounds):

@@ -1,12 +1,11 @@
 """This module defines a method as a config names it, built in or a user's, and times one fit of it."""
 
-import os
-import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from probitbench.benchmark.measuring.stopwatch import Stopwatch
 from probitbench.benchmark.measuring.user_samplers.command import Command
 from probitbench.benchmark.measuring.user_samplers.function import Function
 from probitbench.fits.estimate import Estimate
@@ -16,7 +15,7 @@ from probitbench.methods.record import Method
 from probitbench.model.problem import Problem
 
 _BUDGET_OPTIONS = ("draws", "proposals", "thin", "burn_in")
-_USER_START_UP = 10.0
+_USER_START_UP = 30.0
 _BUILT_IN_START_UP = 300.0
 
 
@@ -47,6 +46,11 @@ class ConfiguredMethod:
         return self.record is not None and self.record.is_approximation
 
     @property
+    def fixed_draws(self) -> int | None:
+        """Return the draws of a built-in sampler that has only one budget, or None for any other method."""
+        return self.record.fixed_draws if self.record else None
+
+    @property
     def is_outside(self) -> bool:
         """Return whether this is a built-in method that needs an outside program, such as Stan."""
         return self.record is not None and self.record.needs is not None
@@ -58,7 +62,7 @@ class ConfiguredMethod:
 
     @property
     def start_up(self) -> float:
-        """Return the seconds beyond the time limit that the first fit gets, for imports and compilation."""
+        """Return the seconds beyond the time limit that an untimed fit gets, for imports and compilation."""
         return _BUILT_IN_START_UP if self.record else _USER_START_UP
 
     def with_options(self, **options: Any) -> "ConfiguredMethod":
@@ -77,20 +81,10 @@ def built_in(method: str, **options: Any) -> ConfiguredMethod:
 
 def timed(run: Runner, problem: Problem, rng: np.random.Generator) -> Estimate:
     """Make one fit on one thread, and return it with its wall and CPU time filled in unless it timed itself."""
-    with one_blas_thread():
-        wall_start = time.perf_counter()
-        cpu_start = _cpu_seconds()
+    with one_blas_thread(), Stopwatch() as call:
         estimate = run(problem, rng)
-        cpu_seconds = _cpu_seconds() - cpu_start
-        seconds = time.perf_counter() - wall_start
     if estimate.seconds is None:
-        return replace(estimate, seconds=seconds, cpu_seconds=cpu_seconds)
+        return replace(estimate, seconds=call.seconds, cpu_seconds=call.cpu_seconds)
     if estimate.cpu_seconds is None:
         return replace(estimate, cpu_seconds=estimate.seconds)
     return estimate
-
-
-def _cpu_seconds() -> float:
-    """Return the CPU time of this process and of the programs that it has waited for."""
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system

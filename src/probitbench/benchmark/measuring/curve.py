@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from probitbench.benchmark.measuring.cautions import caution
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 from probitbench.benchmark.measuring.fitter import Budget, Replicate
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
@@ -24,7 +25,7 @@ class Stop(StrEnum):
     TARGET = "target"
     TIME_LIMIT = "time_limit"
     STORAGE = "storage"
-    NO_BUDGET = "no_budget"  # an approximation has none to raise
+    NO_BUDGET = "no_budget"  # an approximation, or a tool at its defaults, has none to raise
     DECLINED = "declined"  # the method refused a larger budget
     REFERENCE = "reference"  # it could not resolve a smaller error
     DRAWS_IGNORED = "draws_ignored"  # a user's sampler returned no more draws when it was asked for more
@@ -94,18 +95,24 @@ def result_of(
     trust_batches = method.record is not None and all(map(_batches_are_reliable, replicates))
     ess = (scores["ess_strict"], scores["ess_strict_low"], scores["ess_strict_high"])
     squares = [fit.squared_error for fit in fits]
+    seconds = float(np.mean([each.clock_seconds for each in replicates]))
     return BudgetResult(
         size=None if approximation else size,
         budget=budget,
-        scores=scores,
+        scores=with_reason(scores, caution([each.uncounted for each in replicates], seconds)),
         pooled_ess=pooled_ess(fits, ess) if trust_batches and not scores["ess_strict_is_bound"] else ess,
-        rough_seconds=float(np.mean([each.clock_seconds for each in replicates])),
+        rough_seconds=seconds,
         weighted=any(each.weighted for each in replicates),
         unmixed=any(each.chains and each.fit.warning for each in replicates),
         biased=not approximation and status.bias_shows(fits, precision),
         mean_over_median=float(np.mean(squares) / np.median(squares)) if len(fits) >= _LEAST_FOR_A_MEDIAN else 1.0,
         masses=[float(f"{mass:.7g}") for mass in replicates[0].masses or ()],
     )
+
+
+def with_reason(scores: Row, sentence: str) -> Row:
+    """Return the scores with one more sentence in their reason."""
+    return scores | {"reason": f"{scores['reason']} {sentence}".strip()}
 
 
 def _batches_are_reliable(replicate: Replicate) -> bool:

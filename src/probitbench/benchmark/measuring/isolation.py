@@ -4,15 +4,18 @@ The child leads a process group of its own and has a temporary folder of its own
 group is killed and the folder removed.
 """
 
+import errno
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
 import traceback
 import uuid
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from enum import StrEnum
 from multiprocessing.connection import Connection
@@ -20,6 +23,7 @@ from typing import Any, TypeVar
 
 import psutil
 
+from probitbench.benchmark.measuring.stopwatch import adopt_orphans
 from probitbench.errors import NotApplicableError, NotInstalledError
 
 T = TypeVar("T")
@@ -37,19 +41,29 @@ class Status(StrEnum):
 
 
 class NoAnswerError(Exception):
-    """A call was declined, failed or ran out of time. `installed` is False if a program was missing."""
+    """A call was declined, failed or ran out of time.
 
-    def __init__(self, status: Status, reason: str = "", installed: bool = True) -> None:
-        super().__init__(status, reason, installed)
+    `installed` is False if a program was missing. `interrupted` is True if a signal or a full disk ended the call.
+    """
+
+    def __init__(self, status: Status, reason: str = "", installed: bool = True, interrupted: bool = False) -> None:
+        super().__init__(status, reason, installed, interrupted)
         self.status = status
         self.reason = reason
         self.installed = installed
+        self.interrupted = interrupted
+
+
+class InterruptedFitError(RuntimeError):
+    """A program that made a fit was killed by a signal, or met a full disk."""
 
 
 class Worker:
     """A worker is a forked copy of this process, which keeps its own copy of `state` from one call to the next."""
 
-    def __init__(self, state: Any) -> None:
+    def __init__(self, state: Any, at_close: Callable[[str], None] | None = None) -> None:
+        """Fork the child. `at_close` is given the child's temporary folder, just before that is removed."""
+        self._at_close = at_close
         context = multiprocessing.get_context("fork")
         self._pipe, far_end = context.Pipe()
         self._mark = uuid.uuid4().hex
@@ -75,7 +89,8 @@ class Worker:
         except (EOFError, ConnectionError):
             self._child.join(5)
             self.close()
-            raise NoAnswerError(Status.FAILED, f"The process {how_it_ended(self._child.exitcode or 0)}.") from None
+            code = self._child.exitcode or 0
+            raise NoAnswerError(Status.FAILED, f"The process {how_it_ended(code)}.", interrupted=code < 0) from None
         if isinstance(answer, NoAnswerError):
             raise answer
         return answer
@@ -98,6 +113,8 @@ class Worker:
         _kill_marked(self._mark)
         self._child.join()
         self._pipe.close()
+        if self._at_close is not None:
+            self._at_close(self._scratch.name)
         self._scratch.cleanup()
 
 
@@ -105,8 +122,14 @@ def how_it_ended(code: int) -> str:
     return f"was killed by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"
 
 
+def mentions_full_disk(text: str) -> bool:
+    return any(os.strerror(code) in text for code in (errno.ENOSPC, errno.EDQUOT))
+
+
 def _serve(state: Any, pipe: Connection, parent: int, mark: str, scratch: str) -> None:
     os.setpgid(0, 0)
+    adopt_orphans()
+    multiprocessing.set_start_method(None, force=True)  # a sampler may choose its own, as in any new process
     os.environ.update({_MARK: mark, "TMPDIR": scratch})
     tempfile.tempdir = scratch
     threading.Thread(target=_follow, args=(parent, mark), daemon=True).start()
@@ -125,8 +148,12 @@ def _answer(function: Callable[..., Any], *arguments: Any) -> Any:
     except NotApplicableError as error:
         return NoAnswerError(Status.SKIPPED, str(error), not isinstance(error, NotInstalledError))
     except Exception as error:
-        traceback.print_exc()
-        return NoAnswerError(Status.FAILED, " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_REASON])
+        report = traceback.format_exc()
+        with suppress(OSError):  # the log may lie on the disk that is full
+            print(report, file=sys.stderr, flush=True)
+        interrupted = isinstance(error, InterruptedFitError | BrokenExecutor) or mentions_full_disk(report)
+        reason = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_REASON]
+        return NoAnswerError(Status.FAILED, reason, interrupted=interrupted)
 
 
 def _follow(parent: int, mark: str) -> None:

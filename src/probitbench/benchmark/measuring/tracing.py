@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from probitbench.benchmark.measuring.budgets import BudgetSequence, size_of
-from probitbench.benchmark.measuring.curve import Curve, Stop, reported_result
+from probitbench.benchmark.measuring.curve import BudgetResult, Curve, Stop, reported_result, with_reason
 from probitbench.benchmark.measuring.fit_log import FitGroup, FitLog
 from probitbench.benchmark.measuring.fitter import Budget, Fitter, Task
 from probitbench.benchmark.measuring.isolation import NoAnswerError, Status
 from probitbench.benchmark.measuring.points import Point, point_of
-from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET, Reading, TimeKind, time_to
+from probitbench.benchmark.measuring.reading import HIGH_TARGET, LOW_TARGET, Reading, TimeKind, growth_of, time_to
 from probitbench.scoring.summary import RESOLVED_SHARE
 
 PATIENCE = 2.5  # times the limit, before a fit is killed; one that merely passes the limit ends the sequence of budgets
@@ -54,7 +54,8 @@ def trace_budgets(fitter: Fitter, task: Task, budgets: Sequence[Budget], replica
     """Return the curve at the given budgets, up to the first at which the method gives no answer."""
     log = FitLog(fitter, task)
     for budget in budgets:
-        group = FitGroup(size_of(budget), budget, names=tuple(budget.values()) if len(budgets) > 1 else ())
+        size = fitter.method.fixed_draws or size_of(budget)
+        group = FitGroup(size, budget, names=tuple(budget.values()) if len(budgets) > 1 else ())
         try:
             log.add_budget(group, replicates, diagnosed=replicates)
         except NoAnswerError as error:
@@ -75,7 +76,15 @@ def trace_to_target(fitter: Fitter, task: Task, settings: RunSettings) -> Curve:
         search.run()
     except NoAnswerError as error:
         return replace(log.curve(error), results=[])
-    return replace(log.curve(), stopped_by=search.stop or Stop.TARGET)
+    curve = replace(log.curve(), stopped_by=search.stop or Stop.TARGET)
+    return _as_ignoring_draws(curve) if search.ignores_draws() else curve
+
+
+def _as_ignoring_draws(curve: Curve) -> Curve:
+    *smaller, top = curve.results
+    sentence = f"It returned {top.scores['draws']:,} draws when it was asked for {top.size:,}."
+    top = replace(top, scores=with_reason(top.scores, sentence))
+    return replace(curve, results=[*smaller, top], stopped_by=Stop.DRAWS_IGNORED)
 
 
 class _BudgetSearch:
@@ -98,19 +107,34 @@ class _BudgetSearch:
         self._narrow(target, until=seconds)
         self._narrow(HIGH_TARGET, until=seconds)
 
+    def ignores_draws(self) -> bool:
+        """Return whether a user's sampler has stopped returning more draws, and more accuracy, as its budget grows.
+
+        A chain that thins its output to a fixed length is not meant, as long as its ESS still grows.
+        """
+        *smaller, top = self.log.results
+        if self.sequence.start.record is not None or top.size is None:
+            return False
+        returned = top.scores.get("draws", top.size)
+        earlier = [each.scores.get("draws", 0) for each in smaller if (each.size or 0) * _STEP <= top.size]
+        if not earlier or returned >= top.size or returned > _MARGIN * earlier[-1]:
+            return False
+        growth = growth_of(self._points())
+        return returned < self.target or growth is None or not growth.like_a_chain
+
     def _first_budget(self) -> None:
         """Fit at the smallest budget that works. A sampler may fail with few draws, so only a later failure counts."""
         start = self.sequence.start
-        size = self.sequence.first
+        size = start.fixed_draws or self.sequence.first
+        only_one = start.is_approximation or bool(start.fixed_draws)
         while not self.log.results:
             try:
-                budget = start.budget if start.is_approximation else self.sequence.at(size)
-                self._open_budget(size, budget)
+                self._open_budget(size, start.budget if only_one else self.sequence.at(size))
             except NoAnswerError as error:
-                if error.status is not Status.FAILED or start.is_approximation or size * _STEP >= self.target:
+                if error.status is not Status.FAILED or only_one or size * _STEP >= self.target:
                     raise
                 size *= _STEP
-        if self.log.results[0].size is None:
+        if only_one or self.log.results[0].size is None:
             self.stop = Stop.NO_BUDGET
 
     def _raise_budget(self, goal: float) -> None:
@@ -224,7 +248,7 @@ class _BudgetSearch:
     def _affordable_size(self) -> float:
         """Return the size at which a fit should take the time limit. With only one budget so far, assume no limit."""
         groups = self.log.groups[-2:]
-        seconds = [result.scores["seconds"] for result in self.log.results[-2:]]
+        seconds = [_planned_seconds(result) for result in self.log.results[-2:]]
         if seconds[-1] > self.settings.time_limit:
             return 0.0
         if len(groups) == 1 or seconds[-1] <= 0:
@@ -234,6 +258,15 @@ class _BudgetSearch:
     def _cost_at(self, size: int) -> float:
         groups = self.log.groups[-2:]
         return groups[-1].cost + (size - (groups[-1].size or 0)) * _slope(groups, [group.cost for group in groups])
+
+
+def _planned_seconds(result: BudgetResult) -> float:
+    """Return the seconds that are held against the time limit when the next budget is chosen.
+
+    They are those of the clock, so that other jobs cost a method no budget. But a fit is killed by its wall time, so
+    they are never less than half of that.
+    """
+    return float(max(result.rough_seconds, result.scores["seconds"] / 2))
 
 
 def _half_width(reading: Reading) -> float:

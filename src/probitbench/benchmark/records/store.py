@@ -28,7 +28,7 @@ WORK_FORMAT_VERSION = 4
 class State(StrEnum):
     CURRENT = "current"
     ABSENT = "absent"
-    CHANGED = "changed"  # the job, or a file that it read or left, is no longer the same
+    CHANGED = "changed"  # the job, or a file that it read or left, is no longer the same; or a fit was killed
     OLDER = "of an older format"
     DAMAGED = "damaged"
 
@@ -39,11 +39,15 @@ class Stored:
     environment: dict[str, Any]
 
 
-def write_record(path: str | Path, key: str, record: Any, files: Sequence[str] = ()) -> None:
-    """Store a record of plain data. It is current only while `files`, which the job read or wrote, stay the same."""
+def write_record(path: str | Path, key: str, record: Any, files: Sequence[str] = (), again: bool = False) -> None:
+    """Store a record of plain data. It is current only while `files`, which the job read or wrote, stay the same.
+
+    With `again` it serves this run, and the next run makes it anew.
+    """
     content = {
         "key": key,
-        "files": {name: file_digest(name) for name in files},
+        "again": again,
+        "files": {name: _digest_if_any(name) for name in files},
         "environment": environment(),
         "checksum": digest(record),
         "record": record,
@@ -75,7 +79,7 @@ def state_of(path: str | Path, key: str | None = None) -> State:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile):
         return State.DAMAGED
-    unchanged = all(Path(name).is_file() and file_digest(name) == stored for name, stored in files)
+    unchanged = not content.get("again") and all(_digest_if_any(name) == stored for name, stored in files)
     return State.CURRENT if unchanged and key in (None, content["key"]) else State.CHANGED
 
 
@@ -87,6 +91,14 @@ def typed(kind: Any, plain_data: Any) -> Any:
 def plain(kind: Any, value: Any) -> Any:
     """Convert a value of this type to plain data, as JSON would give it back."""
     return _builtin(_adapter(kind).dump_python(value, warnings=False))
+
+
+def _digest_if_any(name: str) -> str | None:
+    """Return a file's digest, or None if it cannot be read. A sampler may look for a file that does not exist yet."""
+    try:
+        return file_digest(name) if Path(name).is_file() else None
+    except OSError:
+        return None
 
 
 def _builtin(value: Any) -> Any:

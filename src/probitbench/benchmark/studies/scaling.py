@@ -63,16 +63,17 @@ class PointJob:
         with Fitter(self.method, self.simulation.time_limit) as fitter:
             curve = trace_budgets(fitter, task, [self.method.budget], self.simulation.replicates)
             memory = (fitter.apply(_peak_memory, result.budget, task.problem) for result in curve.results)
-            return ScalingPoint(self.axis, self.design, with_extras(curve, memory) if curve.results else curve)
+            measurable = curve.results and not self.method.is_program
+            return ScalingPoint(self.axis, self.design, with_extras(curve, memory) if measurable else curve)
 
 
 def _peak_memory(run: Runner, problem: Problem) -> Row:
     """Return the peak memory of one fit, without the data. This sees NumPy and numba, but not outside programs."""
     tracemalloc.start()
-    estimate = run(problem, np.random.default_rng(0))
+    run(problem, np.random.default_rng(0))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {} if estimate.seconds else {"peak_megabytes": peak / 1e6}
+    return {"peak_megabytes": peak / 1e6}
 
 
 def units(settings: Scaling, context: Context) -> Iterator[Unit]:

@@ -1,7 +1,7 @@
 """Find the local files that a user's sampler is made of. An edit to any of them reruns it.
 
 They are found by reading, never by running: Python's imports, and in any language the quoted names of source files, as
-in R's `source("helpers.R")`. The config's `watch:` adds what that cannot find.
+in R's `source("helpers.R")`. The config's `watch:` adds what that cannot find, and inputs.py adds what a run shows.
 """
 
 import ast
@@ -20,6 +20,11 @@ _SOURCE_SUFFIXES = {
 _QUOTED = re.compile(r"""(?=["']([^"'\n\0]{1,200})["'])""")
 _SOURCED = re.compile(r"""^\s*source\(["']([^"'\n\0]{1,200})["']""", re.MULTILINE)
 _LARGEST_SOURCE = 2**22
+_FOREIGN_FOLDERS = (
+    *("/proc", "/sys", "/dev", "/etc", "/private/etc", "/usr/bin", "/usr/lib", "/usr/share", "/System"),
+    Path(__file__).parents[3],  # probitbench itself
+)
+_CACHES = {"__pycache__", ".cache", "Caches", ".pytensor"}
 
 
 def local_files(starts: Iterable[Path], directory: Path, certain: bool = False) -> list[Path]:
@@ -64,6 +69,24 @@ def files_named(words: Iterable[str], directory: Path) -> list[Path]:
     if "-m" in words[:-1]:  # python -m package.module
         named += _module_files(directory, [*words[words.index("-m") + 1].split("."), "__main__"])
     return [path for path in named if os.path.isfile(path) and not _is_installed(path)]
+
+
+def files_mentioned(sources: Iterable[Path], words: Iterable[str], directory: Path) -> list[Path]:
+    """Return the local files of any kind that a command's words name, or whose names are quoted in the sources."""
+    found = {directory / name for word in words for name in (word, word.rpartition("=")[2])}
+    for path in sources:
+        if path.suffix.lower() in _SOURCE_SUFFIXES and path.stat().st_size <= _LARGEST_SOURCE:
+            quoted = set(_QUOTED.findall(path.read_text(errors="replace")))
+            roots = {directory, path.parent}
+            roots |= {root / name for root in roots for name in quoted if os.path.isdir(root / name)}
+            found |= {root / name for root in roots for name in quoted}
+    paths = {Path(os.path.abspath(path)) for path in found if os.path.isfile(path)}
+    return sorted(filter(is_local, paths))
+
+
+def is_local(path: Path) -> bool:
+    """Return whether an absolute path is the user's own, and no part of the system, a library or a cache."""
+    return not (_is_installed(path) or _CACHES & set(path.parts) or any(map(path.is_relative_to, _FOREIGN_FOLDERS)))
 
 
 def _imported(path: Path, roots: set[Path]) -> Iterator[Path]:
