@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from commands import DEADLINE
+from commands import DEADLINE, alive, until
 
 import probitbench as pb
 from probitbench.benchmark.measuring import cautions, fitter, stopwatch
@@ -49,6 +49,7 @@ def leave_an_orphan(serves):
     if (child := os.fork()) == 0:
         os.setsid()
         if os.fork() == 0:
+            open(f"{{os.getpid()}}.pid", "w").close()
             for _ in range(serves):
                 far.recv()
                 far.send(burn())
@@ -72,7 +73,7 @@ def working(problem, rng, draws, where):
 
 def logged(problem, rng, draws):
     with open("calls.txt", "a") as calls:
-        print(draws, hash(problem.X.tobytes()), sorted(problem.signed_design.tolist()).__repr__().__hash__(), file=calls)
+        print(draws, hash(problem.X.tobytes()), hash(str(sorted(problem.signed_design.tolist()))), file=calls)
     return rng.normal(size=(draws, problem.p))
 
 def reporting(problem, rng, draws, gradients=0, idle=0, **costs):
@@ -135,9 +136,10 @@ def one_fit(made):
         *(pytest.param(each, marks=linux_only) for each in ("forkserver", "daemon", "orphan")),
     ],
 )
-def test_work_in_any_process_that_the_sampler_started_is_counted(fitting, where):
+def test_work_in_any_process_that_the_sampler_started_is_counted(fitting, tmp_path, where):
     with fitting("working", where=where) as made:
         assert all(made.clock_seconds({"draws": 64}, index) > 0.8 * WORK for index in range(2))
+    until(lambda: not any(alive(file.stem) for file in tmp_path.glob("*.pid")))
 
 
 def test_a_worker_is_charged_only_for_what_it_does_during_the_call(monkeypatch):
@@ -159,7 +161,8 @@ if os.fork() == 0:
     os._exit(0)
 os.close(writing)
 os.read(reading, 1)
-(folder / "draws.csv").write_text("".join(f"{{random.random()}},{{random.random()}},{{i**0.5}},{{i**0.3}}\\n" for i in range(64)))
+rows = (",".join(str(random.random()) for _ in range(4)) for _ in range(64))
+(folder / "draws.csv").write_text("\\n".join(rows))
 for name, text in json.loads((folder / "problem.json").read_text())["options"].items():
     (folder / f"{{name}}.txt").write_text(text)
 """
@@ -186,7 +189,8 @@ def test_the_workers_of_r_are_counted(fitting):
     cluster <- parallel::makeCluster(1)
     parallel::clusterEvalQ(cluster, while (sum(proc.time()[1:2]) < 1) {})
     parallel::stopCluster(cluster)
-    write.table(matrix(rnorm(256), 64), file.path(commandArgs(TRUE), "draws.csv"), sep = ",", row.names = FALSE, col.names = FALSE)
+    file <- file.path(commandArgs(TRUE), "draws.csv")
+    write.table(matrix(rnorm(256), 64), file, sep = ",", row.names = FALSE, col.names = FALSE)
     """
     assert one_fit(fitting(("Rscript", "mine.R"), "mine.R", code)).clock_seconds > 1
 

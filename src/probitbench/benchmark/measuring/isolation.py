@@ -107,6 +107,8 @@ class Worker:
     def close(self) -> None:
         if self.closed:
             return
+        if self._child.is_alive():
+            _kill_descendants(self._child.pid)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._child.pid or 0, signal.SIGKILL)
         self._child.kill()
@@ -160,8 +162,17 @@ def _follow(parent: int, mark: str) -> None:
     """Wait until the parent process has died, and then kill this child with all that it started."""
     while os.getppid() == parent:
         time.sleep(0.5)
+    _kill_descendants(os.getpid())
     _kill_marked(mark)
     os.killpg(0, signal.SIGKILL)
+
+
+def _kill_descendants(pid: int | None) -> None:
+    """Kill a process's descendants. A fork that has left the process group can be found in no other way."""
+    with suppress(psutil.Error):
+        for process in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                process.kill()
 
 
 def _kill_marked(mark: str) -> None:
