@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-import scipy.optimize  # noqa: F401 (some fits import it when they need it, which would be on the clock)
-
 from probitbench.benchmark.measuring import footprint
 from probitbench.benchmark.measuring.cautions import Uncounted, uncounted
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod, timed
@@ -86,6 +84,8 @@ class Fitter:
     def start(self) -> Worker:
         """Fork the child process, unless it is running."""
         if self._worker is None or self._worker.closed:
+            import scipy.optimize  # noqa: F401 (some fits import it when they need it, which would be on the clock)
+
             self._worker = Worker(_Child(self.method, self._task), at_close=self._inputs.read_log)
         return self._worker
 

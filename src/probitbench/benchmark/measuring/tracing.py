@@ -120,7 +120,7 @@ class _BudgetSearch:
         if not earlier or returned >= top.size or returned > _MARGIN * earlier[-1]:
             return False
         growth = growth_of(self._points())
-        return returned < self.target or growth is None or not growth.like_a_chain
+        return returned < self.target or (growth is not None and growth.too_slow)
 
     def _first_budget(self) -> None:
         """Fit at the smallest budget that works. A sampler may fail with few draws, so only a later failure counts."""

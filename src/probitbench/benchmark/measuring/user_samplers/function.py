@@ -32,8 +32,9 @@ class Function:
         return local_files(map(Path, (self.file, *self.watched)), Path(self.directory))
 
     def runner(self, options: dict[str, Any]) -> Runner:
+        file = str(Path(self.file).resolve())  # it may be relative to the config's folder
         with chdir(self.directory):
-            sampler = imported(self.file, self.name)
+            sampler = imported(file, self.name)
 
         def run(problem: Problem, rng: np.random.Generator) -> Estimate:
             prepare(problem)  # the same refusals as for every other method; the sampler gains nothing from it
