@@ -328,4 +328,4 @@ def test_an_install_outside_the_checkout(tmp_path, origin):
     )
     assert not rows.loc[("spector", "direct"), "reached"] and rows.loc[("spector", "metropolis"), "reached"]
     assert not rows.loc[("spector", "metropolis"), "reused"]
-    assert "stan" in set(pb.results(site / "probitbench/baseline").summary["method"])
+    assert "stan" in set(pb.results(site / "probitbench/baseline/default").summary["method"])
