@@ -45,9 +45,6 @@ def shipped_run() -> Path:
     return Path(os.environ.get(VARIABLE) or packs.SHIPPED / "default")
 
 
-folder = shipped_run
-
-
 def load() -> Baseline:
     """Return the records of the default pack."""
     return _default_pack().records
