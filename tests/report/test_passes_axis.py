@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fabricated_results import counted_row, made_up, own_method, row, store, tables_of, timed_row, with_ends
+from fabricated_results import counted_row, made_up, own_method, row, scenario, store, tables_of, timed_row, with_ends
 
 import probitbench as pb
 from probitbench.benchmark.jobs.plan import Plan
@@ -15,7 +15,7 @@ from probitbench.report.loading import load_results
 from probitbench.report.output.details import detailed_tables
 from probitbench.report.tabulated import tabulate
 from probitbench.report.templates import passage
-from probitbench.report.views import at_cost
+from probitbench.report.views import at_cost, selected
 from probitbench.storage import write_json, write_table
 
 BUDGETS = (256, 1024, 4096, 16_384)
@@ -188,3 +188,12 @@ def test_times_are_said_to_be_scaled_only_where_they_are_and_passes_never(second
         text = passage("table_captions", "origins", results=at_cost(results, cost))
         assert [words for words in ("scaled to this machine", "put on one scale") if words in text] == expected
         assert "°" in text and "+" not in text
+
+
+def test_the_name_of_a_sweep_selects_its_members_unless_a_method_bears_it():
+    sweeps = {"mine-1": "mine", "mine-2": "mine", "walk": "", "walk-1": "walk"}
+    methods = [own_method(name) | {"sweep": sweep} for name, sweep in sweeps.items()]
+    about = [scenario("grid-n20", sweep="grid"), scenario("alone")]
+    results = made_up([row(each["scenario"], name, 1) for each in about for name in sweeps], about, methods)
+    chosen = selected(results, ["mine", "walk"], "grid").summary
+    assert chosen["method"].tolist() == ["mine-1", "mine-2", "walk"] and set(chosen["scenario"]) == {"grid-n20"}

@@ -93,7 +93,7 @@ class Run:
         return list(self._figures())
 
     def select(self, methods: Iterable[str] | None = None, scenarios: Iterable[str] | None = None) -> "Run":
-        """Return the run with only these methods and scenarios."""
+        """Return the run with only these methods and scenarios. The name of a sweep stands for all its members."""
         return Run(views.selected(self._results, methods, scenarios), self._folder)
 
     def at_target(self, target: float) -> "Run":

@@ -96,11 +96,11 @@ def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterabl
     summary = results.stored["summary"]
     tables = dict(results.stored)
     if scenarios is not None:
-        names = _known("scenario", scenarios, list(summary["scenario"].unique()))
+        names = _known("scenario", scenarios, results.scenarios.loc[summary["scenario"].unique(), "sweep"])
         kept = {name: table for name, table in tables.items() if "scenario" in table or name == "methods"}
         tables = {name: _rows(table, "scenario", names) for name, table in kept.items()}
     if methods is not None:
-        names = _known("method", methods, list(summary["method"].unique()))
+        names = _known("method", methods, results.methods.loc[summary["method"].unique(), "sweep"])
         with_direct = bool(set(results.named("direct")) & set(names))  # which the other studies are about
         tables = {
             name: _rows(table, "method", [*names, _REFERENCE]) if name in _BY_METHOD else table
@@ -115,8 +115,13 @@ def selected(results: Results, methods: Iterable[str] | None, scenarios: Iterabl
     return results_of(kept, results.provenance, results.cost)
 
 
-def _known(kind: str, given: Iterable[str], known: Sequence[str]) -> list[str]:
-    names = [given] if isinstance(given, str) else list(given)
+def _known(kind: str, given: Iterable[str], sweeps: pd.Series) -> list[str]:
+    """Return the given names, with the name of a sweep replaced by its members. `sweeps` gives each member's sweep."""
+    known = list(sweeps.index)
+    names = []
+    for name in [given] if isinstance(given, str) else given:
+        members = list(sweeps.index[sweeps == name]) if name and name not in known else []
+        names += members or [name]
     unknown = [name for name in names if name not in known]
     if unknown or not names:
         fault = f"These results have no {kind} {unknown[0]!r}." if unknown else f"The list of {kind}s is empty."

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from probitbench.benchmark.jobs.plan import Plan
+from probitbench.benchmark.measuring.cautions import CAUTION
 from probitbench.benchmark.records import paths
 from probitbench.benchmark.running.terminal_tables import TerminalTables
 from probitbench.storage import read_table
@@ -13,7 +14,6 @@ from probitbench.storage import read_table
 STOPPED = "Stopped. The jobs that finished are kept, and the same command goes on from them."
 
 _FAULTS = {"failed": "failed", "timeout": "timed out"}
-_CAUTION = "Its time may be too low"
 _MOST_NAMES = 8
 
 
@@ -72,7 +72,7 @@ def _faults(summary: pd.DataFrame) -> list[str]:
 
 
 def _cautions(summary: pd.DataFrame) -> list[str]:
-    doubted = summary[summary["reason"].str.contains(_CAUTION, regex=False)].drop_duplicates("method")
+    doubted = summary[summary["reason"].str.contains(CAUTION, regex=False)].drop_duplicates("method")
     lines = [f"  {row.method} on {row.scenario}: {row.reason}" for row in doubted.itertuples()]
     return ["", "Times to treat with care (the column `reason` has every row)", *lines] if lines else []
 
