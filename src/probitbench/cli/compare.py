@@ -86,12 +86,16 @@ def run(arguments: argparse.Namespace) -> int:
 def _run_pipeline(folder: Path) -> int:
     """Run Snakemake in the folder, and return the exit status that this command should have."""
     sys.stdout.flush()
-    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     pipeline = subprocess.Popen([sys.executable, "-P", "-m", "snakemake"], cwd=folder)
+
+    def pass_on(*_: object) -> None:  # unlike Ctrl-C, SIGTERM may reach this process alone
+        pipeline.terminate()
+        raise KeyboardInterrupt
+
+    earlier_handler = signal.signal(signal.SIGTERM, pass_on)
     try:
         return 1 if pipeline.wait() else 0
-    except KeyboardInterrupt:
-        pipeline.terminate()  # the signal may have reached this process alone; the pipeline says that it has stopped
+    except KeyboardInterrupt:  # the pipeline got it too, and says so
         pipeline.wait()
         return STOPPED_STATUS
     finally:
