@@ -11,7 +11,7 @@ from probitbench.benchmark.records.digests import digest
 from probitbench.benchmark.running.launcher import STOPPED_STATUS
 from probitbench.benchmark.running.ownership import check_writable
 from probitbench.cli import data_flags
-from probitbench.cli.compare_config import Comparison, comparison_of
+from probitbench.cli.compare_config import CheckedComparison, comparison_of
 from probitbench.cli.init import project_files
 from probitbench.errors import InputError
 from probitbench.library.folder import EXTENSIONS
@@ -102,7 +102,7 @@ def _run_pipeline(folder: Path) -> int:
         signal.signal(signal.SIGTERM, earlier_handler)
 
 
-def _fault(comparison: Comparison, folder: Path, cost: str) -> str | None:
+def _fault(comparison: CheckedComparison, folder: Path, cost: str) -> str | None:
     """Return why the finished run could not rank the user's sampler at all, if that is so."""
     summary = read_table(folder / paths.RESULTS / "summary.csv")
     yours = summary[summary["method"].isin(comparison.yours)]

@@ -40,13 +40,15 @@ _REWORDINGS = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class CheckedComparison:
+    """This is a comparison whose flags have been checked, and which is ready to be written."""
+
     config: str  # the text of config.yaml
     yours: list[str]  # the methods that the user's sampler stands for
     notes: list[str]  # for the user to read before the run
 
 
-def comparison_of(arguments: argparse.Namespace, folder: Path) -> Comparison:
+def comparison_of(arguments: argparse.Namespace, folder: Path) -> CheckedComparison:
     """Check the flags, and return the config for `folder`. Nothing is written there."""
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name).resolve()
@@ -63,7 +65,8 @@ def comparison_of(arguments: argparse.Namespace, folder: Path) -> Comparison:
             published_here = _published_on(case, reuse)
             rivals[case.name] = published_here or list(_RIVALS)
             if not published_here:
-                notes.append(f"Nothing is published for {case.name}, so {', '.join(_RIVALS)} run beside yours there.")
+                stand_ins = ", ".join(_RIVALS)
+                notes.append(f"The published run does not cover {case.name}, so {stand_ins} run beside yours there.")
         notes += _notes_on_packs(resolved, {name for each in rivals.values() for name in each})
 
     config = _config(arguments, folder)
@@ -73,7 +76,7 @@ def comparison_of(arguments: argparse.Namespace, folder: Path) -> Comparison:
     for scenario in config["scenarios"]:
         if set(rivals[scenario["name"]]) != set(names):
             scenario["methods"] = [sampler, *rivals[scenario["name"]]]
-    return Comparison(dump(config), yours, notes)
+    return CheckedComparison(dump(config), yours, notes)
 
 
 def _config(arguments: argparse.Namespace, folder: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """These are the flags that give the prior for a user's data file, and say how that file is read."""
 
 import argparse
+from typing import Any
 
 from probitbench.errors import InputError
 from probitbench.files.table import ReadOptions
@@ -30,7 +31,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     data.add_argument("--skip-rows", type=int, metavar="N", help="the number of rows above the header")
 
 
-def described_prior(arguments: argparse.Namespace) -> str | dict[str, float] | None:
+def described_prior(arguments: argparse.Namespace) -> str | dict[str, Any] | None:
     """Return the prior as a config gives it: "weak", the keywords of `Gaussian`, or None for the flat prior."""
     if arguments.prior_mean is not None and arguments.prior_sd is None:
         raise InputError("--prior-mean needs --prior-sd.")
