@@ -90,6 +90,11 @@ def exact(problem, rng, draws, least=0, most=10**9, thin_to=None):
     beta = pb.fit(problem.X, problem.y, "radial", draws=count, seed=rng).draws
     return beta if thin_to is None else beta[[index % count for index in range(thin_to)]]
 
+def remembering(problem, rng, draws, seen=[]):
+    if not seen:
+        seen.append(burn(0.2))
+    return rng.normal(size=(draws, problem.p))
+
 def uneven(problem, rng, draws, wrapped):
     import probitbench as pb
     chains = [rng.normal(size=(length, problem.p)) for length in (50, 53, 57)]
@@ -279,6 +284,12 @@ def test_a_dear_first_call_is_a_remembered_set_up_unless_it_is_explained():
     assert after((0.54, 0.04)).set_up == pytest.approx(0.5)
     assert after((3.04, 0.04), explained=1).set_up == pytest.approx(2)
     assert after((0.54, 0.04), explained=0.45).set_up == after((0.03, 0.001)).set_up == after((1.2, 1)).set_up == 0
+
+
+def test_a_set_up_that_is_kept_in_a_global_is_marked(fitting, task):
+    with fitting("remembering") as made:
+        (result,) = trace_budgets(made, task, [{"draws": 64}], 2).results
+    assert f"{CAUTION}: its first call took" in result.scores["reason"]
 
 
 def test_only_a_compilers_part_of_the_first_call_is_explained():

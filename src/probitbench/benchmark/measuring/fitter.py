@@ -21,6 +21,7 @@ from probitbench.benchmark.measuring.workload import time_workload
 from probitbench.fits.estimate import Estimate
 from probitbench.fits.summary import diagnose, summarise
 from probitbench.methods.fitting import Runner, load_here, one_blas_thread
+from probitbench.model.posterior import prepare
 from probitbench.model.problem import Problem
 from probitbench.scoring.reference.value import Reference
 from probitbench.scoring.scores import ScoredFit, masses_of, score_fit
@@ -178,9 +179,13 @@ class _Child:
     def _first_call(self, budget: Budget) -> None:
         method = self.method.record
         self._load(budget)
-        if method is None:
+        if isinstance(self.method.sampler, Function):
+            assert self.task is not None
+            prepare(self.task.problem)  # this loads kernels of ours, which must not explain the sampler's first call
             with self.warming.watching_first_call():
                 self._untimed_fit(budget)
+        elif method is None:
+            self._untimed_fit(budget)
         elif not method.fixed_draws:  # such a fit is long, and keeps its own start off its clock
             load_here(*method.picks_among)  # the pick may differ from one fit to the next
             self._untimed_fit(budget)
