@@ -197,3 +197,9 @@ def test_the_name_of_a_sweep_selects_its_members_unless_a_method_bears_it():
     results = made_up([row(each["scenario"], name, 1) for each in about for name in sweeps], about, methods)
     chosen = selected(results, ["mine", "walk"], "grid").summary
     assert chosen["method"].tolist() == ["mine-1", "mine-2", "walk"] and set(chosen["scenario"]) == {"grid-n20"}
+
+
+def test_a_sampler_that_never_finished_is_unsolved_in_passes_and_is_not_said_to_have_no_count():
+    rows = [counted_row("a", "hmc", 1, 9), row("a", "stan"), timed_row("a", "imh", 1), row("b", "imh")]
+    ranking = analyse(at_cost(made_up(rows), "passes")).ranking
+    assert ranking.uncounted == ["imh"] and ranking.samplers.loc["stan", ["scenarios", "solved"]].tolist() == [1, 0]

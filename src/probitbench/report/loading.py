@@ -109,12 +109,16 @@ def _with_rates(table: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:
 def _with_rates_in_passes(summary: pd.DataFrame, methods: pd.DataFrame) -> pd.DataFrame:
     """Make the speed of a fit its ESS a pass, which is the same on any machine.
 
-    A result that finished without a count has no place on this axis. A failure has one, if the method counts elsewhere.
+    A result that finished without a count has no place on this axis. A failure has one, unless the method is known to
+    give no count.
     """
     passes = numbers(summary, "passes")
     added: dict[str, Any] = {f"speed{end}": (summary[f"ess{end}"] / passes).where(summary["solved"]) for end in ENDS}
     added["solved"] = added["speed"].notna()
-    added["counted"] = passes.notna() | (summary["seconds"].isna() & summary["method"].map(methods["has_passes"]))
+    finished = summary["seconds"].notna()
+    ever_finished = summary["method"].isin(summary.loc[finished, "method"])
+    never_counts = ever_finished & ~summary["method"].map(methods["has_passes"])
+    added["counted"] = passes.notna() | ~(finished | never_counts)
     return with_columns(summary, added | {"machine": "", "mixed_processors": False})
 
 
