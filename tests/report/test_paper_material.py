@@ -153,8 +153,8 @@ def test_the_compact_table_leads_with_the_users_and_marks_what_is_no_measurement
     text, cells = table_of(results)
     assert cells == [
         [r"\ensuremath{\lambda} \& \ensuremath{\Sigma}", "8", r"\ensuremath{\times}"],
-        [r"gibbs\ensuremath{^\circ}", r"\ensuremath{\geq}4.9", "2.0"],
         ["hmc", "--", r"\ensuremath{\approx}30"],
+        [r"gibbs\ensuremath{^\circ}", r"\ensuremath{\geq}4.9", "2.0"],
     ]
     assert all(word in text for word in ("projected", "lower bound", "failed", "not run", "published", f"{TARGET:,}"))
     assert "fits one column" in text and "longtable" not in text

@@ -1,6 +1,7 @@
 """Give each sampler's result one cost, and read the sweeps of a run. These serve an author's figure and table."""
 
 import json
+import re
 from typing import Any
 
 import pandas as pd
@@ -39,4 +40,6 @@ def setting_text(value: Any) -> str:
 def sweep_label(about: pd.Series) -> str:
     """Return the label of a scenario or a method, without the settings that a sweep has added to it."""
     label = " ".join(about["label"].split())
-    return min((label.partition(f", {key}=")[0] for key in settings_of(about)), key=len, default=label)
+    starts = [each.start() for each in re.finditer(r", [\w.-]+=", label)]
+    count = len(settings_of(about))
+    return label[: starts[-count]] if 0 < count <= len(starts) else label

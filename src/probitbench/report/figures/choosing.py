@@ -93,10 +93,10 @@ def _shown(results: Results, shape: DataShape) -> pd.DataFrame:
     best = standings(shape.candidates)
     leaders = best[best["scenarios"] == best["scenarios"].max()].head(_FASTEST)
     familiar = [*featured(results), *results.named("auto", "gibbs", "stan")]
-    rows = shape.rows[shape.rows["method"].isin(familiar) & ~shape.rows["method"].isin(leaders.index)]
-    others = standings(rows[rows["solved"] | rows["at_most"]])
-    tables = [leaders, others[others["scenarios"] + others["bounds"] == len(shape.scenarios)]]
-    return pd.concat([each for each in tables if len(each)]).sort_values("speed", ascending=False)
+    rows = shape.rows[shape.rows["method"].isin([*leaders.index, *familiar])]
+    table = standings(rows[rows["solved"] | rows["at_most"]])
+    complete = table[table["scenarios"] + table["bounds"] == len(shape.scenarios)]  # so that the means compare
+    return (complete if len(complete) else leaders).sort_values("speed", ascending=False)
 
 
 def _tools(results: Results, program_ratios: Sequence[Speedup], styles: Styles) -> Figure:
