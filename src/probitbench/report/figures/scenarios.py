@@ -112,6 +112,8 @@ class ScenarioRows:
             axes.xaxis.set_major_formatter(PercentFormatter(1))
         elif scale.scale == "log":
             low, high = limits(rows, scale.column)
+            if scale.column == "speed" and rows["at_most"].any():
+                low /= (high / low) ** 0.07  # room for an arrow
             axes.set_xscale("log")
             axes.set_xlim(min(low, (scale.mark or low * 2) / 2), max(high, (scale.mark or high / 2) * 2))
             logarithmic(axes, "x", most=max(4, int(1.6 * inches_wide(axes))))

@@ -99,13 +99,14 @@ class Style:
 
     def look(self, hollow: bool = False, **changes: Any) -> dict[str, Any]:
         """Return the keywords for matplotlib's `plot` and `errorbar`."""
-        large = self.marker in _LARGE_MARKERS or isinstance(self.marker, tuple)
+        large = self.marker in _LARGE_MARKERS
         return {
             "color": self.colour,
             "marker": self.marker,
             "linestyle": self.line,
             "markerfacecolor": "white" if hollow else self.colour,
             "markersize": 6 if large else 3.8,
+            **({"markersize": 7, "markeredgewidth": 0.35} if isinstance(self.marker, tuple) else {}),  # sharp points
             **changes,
         }
 

@@ -41,7 +41,8 @@ class _Slice:
 def sweep_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterator[Figure]:
     """Yield the figure if the run has two values of some key, and a cost for at least one."""
     rows = costs(results)
-    methods = methods_to_show(results, ranking, familiar_methods(results, ranking), "speed", _RIVALS)
+    wanted = [*familiar_methods(results, ranking)[: _RIVALS - 1], *ranking.samplers.index]
+    methods = methods_to_show(results, ranking, wanted, "speed", _RIVALS)
     slices = [*_of_scenarios(results, rows[rows["method"].isin(methods)]), *_of_options(results, rows, methods)]
     slices = [each for each in slices if each.rows["cost"].notna().any()]
     if not slices:
