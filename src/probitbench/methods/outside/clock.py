@@ -9,7 +9,7 @@ from probitbench.fits.estimate import Estimate
 from probitbench.model.posterior import Posterior, prepare
 
 
-class Stopwatch:
+class ProgramClock:
     """This measures wall and CPU time from the moment at which it is made."""
 
     def __init__(self) -> None:
@@ -24,7 +24,7 @@ class Stopwatch:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave out all the time of a block."""
-        block = Stopwatch()
+        block = ProgramClock()
         yield
         seconds, cpu_seconds = block.read()
         self.add(-seconds, -cpu_seconds)
@@ -46,11 +46,11 @@ class Stopwatch:
         return replace(estimate, seconds=seconds, cpu_seconds=cpu_seconds)
 
 
-def from_raw_problem(posterior: Posterior) -> Stopwatch:
-    """Return a running stopwatch that already holds the time needed to prepare this posterior.
+def from_raw_problem(posterior: Posterior) -> ProgramClock:
+    """Return a running clock that already holds the time needed to prepare this posterior.
 
     A method is handed its posterior ready-made, so the preparation is repeated here in order to time it.
     """
-    stopwatch = Stopwatch()
+    clock = ProgramClock()
     prepare(posterior.problem)
-    return stopwatch
+    return clock

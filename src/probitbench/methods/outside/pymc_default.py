@@ -8,7 +8,7 @@ import numpy as np
 
 from probitbench.fits.estimate import Estimate
 from probitbench.methods.outside.as_written import CHAIN_LENGTH, CHAINS, Regression, as_written
-from probitbench.methods.outside.clock import Stopwatch
+from probitbench.methods.outside.clock import ProgramClock
 from probitbench.methods.outside.requirements import python_packages, require
 from probitbench.methods.outside.whitened import divergence_warnings
 from probitbench.methods.record import Family, Method
@@ -30,7 +30,7 @@ def pymc_default(posterior: Posterior, rng: np.random.Generator) -> Estimate:
             # By default the chains follow the number of cores: four on a large machine, and two on a small one.
             data = pm.sample(chains=CHAINS, cores=1, random_seed=rng, quiet=True, callback=tally.record)
     draws = data.posterior["beta"].to_numpy().reshape(-1, problem.p)
-    if tally.stopwatch is None or len(draws) < CHAINS * CHAIN_LENGTH:  # PyMC swallows Ctrl-C and returns what it has
+    if tally.clock is None or len(draws) < CHAINS * CHAIN_LENGTH:  # PyMC swallows Ctrl-C and returns what it has
         raise KeyboardInterrupt
     estimate = Estimate(
         draws=model.to_beta(draws),
@@ -39,7 +39,7 @@ def pymc_default(posterior: Posterior, rng: np.random.Generator) -> Estimate:
         warnings=divergence_warnings(int(data.sample_stats["diverging"].sum())),
         details={"burn_in": CHAIN_LENGTH, "program": program},
     )
-    return tally.stopwatch.stamped(estimate)
+    return tally.clock.stamped(estimate)
 
 
 @dataclass
@@ -47,11 +47,11 @@ class _Tally:
     """This counts the gradients, and starts the clock at the first transition, since every call compiles until then."""
 
     gradients: float = 0.0
-    stopwatch: Stopwatch | None = None
+    clock: ProgramClock | None = None
 
     def record(self, trace: Any, draw: Any) -> None:
-        if self.stopwatch is None:
-            self.stopwatch = Stopwatch()
+        if self.clock is None:
+            self.clock = ProgramClock()
         self.gradients += 1 + float(draw.stats[0]["tree_size"])  # one at the start, and one for each leapfrog step
 
 

@@ -35,14 +35,14 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
     import walnutpie
 
     function = walnutpie.logp_cfunc_type(c_function().address)
-    stopwatch = from_raw_problem(posterior)
+    clock = from_raw_problem(posterior)
     if burn_in is None:
         burn_in = burn_in_for(draws, least=_LEAST_BURN_IN)
     model = whiten_by_ep(posterior)
     packed = pack_model(**model.terms)
     seed = int(rng.integers(2**31))
     start = typical_point(model, rng)
-    with stopwatch.waiting():  # the chain has a thread of its own, and this one spins until warm-up is over
+    with clock.waiting():  # the chain has a thread of its own, and this one spins until warm-up is over
         (chain,) = walnutpie.walnuts_pyfunc(
             (function, packed.ctypes.data),
             inits=start,
@@ -62,7 +62,7 @@ def walnuts(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_
         passes=posterior.passes.total + float(packed[CALLS]),
         details={"burn_in": burn_in, "step_size": float(chain.warmup.stepsize), "program": program},
     )
-    return stopwatch.stamped(estimate)
+    return clock.stamped(estimate)
 
 
 METHOD = Method(

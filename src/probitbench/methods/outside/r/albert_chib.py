@@ -22,7 +22,7 @@ _FIXED_PRECISION = 1e14  # no row's offset then moves by more than about 1e-7
 def run_albert_chib(
     package: str, posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int
 ) -> Estimate:
-    stopwatch = from_raw_problem(posterior)
+    clock = from_raw_problem(posterior)
     X = posterior.unmerged(posterior.rows)
     prior_mean = np.zeros(posterior.k)
     precision = posterior.coordinates.precision
@@ -40,9 +40,9 @@ def run_albert_chib(
         "draws": draws,
         "burn_in": burn_in,
     }
-    answer = call_r(package, [Path(__file__).with_name(f"{package.lower()}.R")], inputs, rng, stopwatch)
+    answer = call_r(package, [Path(__file__).with_name(f"{package.lower()}.R")], inputs, rng, clock)
     beta = np.empty((draws, posterior.problem.p))
     posterior.coordinates.write_draws(np.ascontiguousarray(answer.draws[:, : posterior.k]), rng, beta)
     details = {"burn_in": burn_in, "program": answer.program}
     passes = posterior.passes.total + burn_in + draws
-    return stopwatch.stamped(Estimate(draws=beta, chains=1, passes=passes, details=details))
+    return clock.stamped(Estimate(draws=beta, chains=1, passes=passes, details=details))

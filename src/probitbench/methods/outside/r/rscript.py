@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probitbench.methods.outside.clock import Stopwatch
+from probitbench.methods.outside.clock import ProgramClock
 from probitbench.methods.outside.requirements import r_package, require
 from probitbench.model.arrays import Array
 
@@ -39,16 +39,16 @@ def call_r(
     scripts: Sequence[Path],
     inputs: Mapping[str, ArrayLike],
     rng: np.random.Generator,
-    stopwatch: Stopwatch,
+    clock: ProgramClock,
 ) -> Answer:
-    """Run the function `draw` of some R files, as rscript.R describes, and add its time to the stopwatch.
+    """Run the function `draw` of some R files, as rscript.R describes, and add its time to the clock.
 
     The inputs must hold the design `X` and the number of `draws`.
     """
     columns = np.shape(inputs["X"])[1]
     inputs = {**inputs, "columns": columns, "seed": rng.integers(1, 2**31 - 1)}
     key = (os.getpid(), scripts[-1])
-    with stopwatch.paused(), _lock, tempfile.TemporaryDirectory() as temporary:
+    with clock.paused(), _lock, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "input").mkdir()
         (folder / "output").mkdir()
@@ -66,7 +66,7 @@ def call_r(
     if len(draws) != inputs["draws"]:
         raise RuntimeError(f"{package} returned {len(draws):,} draws, where {inputs['draws']!s} were expected.")
     numbers = {name: value.item() for name, value in outputs.items()}
-    stopwatch.add(numbers["seconds"], numbers["cpu_seconds"])
+    clock.add(numbers["seconds"], numbers["cpu_seconds"])
     return Answer(draws, numbers, program)
 
 

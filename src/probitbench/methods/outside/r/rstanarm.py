@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probitbench.fits.estimate import Estimate
-from probitbench.methods.outside.clock import Stopwatch
+from probitbench.methods.outside.clock import ProgramClock
 from probitbench.methods.outside.r.rscript import call_r
 from probitbench.methods.outside.whitened import divergence_warnings
 from probitbench.model.arrays import Array
@@ -17,7 +17,7 @@ def run_rstanarm(
     script: Path,
     inputs: Mapping[str, ArrayLike],
     rng: np.random.Generator,
-    stopwatch: Stopwatch,
+    clock: ProgramClock,
     *,
     to_beta: Callable[[Array], Array],
     chains: int,
@@ -26,7 +26,7 @@ def run_rstanarm(
 ) -> Estimate:
     """Return the timed estimate of an R file. `to_beta` maps its draws to the problem's coefficients."""
     scripts = [Path(__file__).with_suffix(".R"), script]
-    answer = call_r("rstanarm", scripts, {**inputs, "burn_in": burn_in}, rng, stopwatch)
+    answer = call_r("rstanarm", scripts, {**inputs, "burn_in": burn_in}, rng, clock)
     estimate = Estimate(
         draws=to_beta(answer.draws),
         chains=chains,
@@ -34,4 +34,4 @@ def run_rstanarm(
         warnings=divergence_warnings(int(answer.numbers["divergent"])),
         details={"burn_in": burn_in, "program": answer.program},
     )
-    return stopwatch.stamped(estimate)
+    return clock.stamped(estimate)

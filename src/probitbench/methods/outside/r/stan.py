@@ -23,7 +23,7 @@ _DEEPEST = -30.0  # Stan's Phi is zero below -37.5, which would cut off part of 
 
 
 def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in: int = 200) -> Estimate:
-    stopwatch = from_raw_problem(posterior)
+    clock = from_raw_problem(posterior)
     model = whiten_by_ep(posterior)
     if model.offset.min() < _DEEPEST:
         raise NotApplicableError(
@@ -45,7 +45,7 @@ def stan(posterior: Posterior, rng: np.random.Generator, *, draws: int, burn_in:
     script = Path(__file__).with_suffix(".R")
     to_beta = partial(model.to_beta, rng=rng)
     return run_rstanarm(
-        script, inputs, rng, stopwatch, to_beta=to_beta, chains=1, burn_in=burn_in, set_up_passes=posterior.passes.total
+        script, inputs, rng, clock, to_beta=to_beta, chains=1, burn_in=burn_in, set_up_passes=posterior.passes.total
     )
 
 

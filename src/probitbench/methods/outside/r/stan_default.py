@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from probitbench.errors import NotApplicableError
 from probitbench.fits.estimate import Estimate
 from probitbench.methods.outside.as_written import CHAIN_LENGTH, CHAINS, Regression, as_written
-from probitbench.methods.outside.clock import Stopwatch
+from probitbench.methods.outside.clock import ProgramClock
 from probitbench.methods.outside.r.rstanarm import run_rstanarm
 from probitbench.methods.outside.requirements import r_package
 from probitbench.methods.record import Family, Method
@@ -18,7 +18,7 @@ from probitbench.model.problem import Problem
 
 def stan_default(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     problem = posterior.problem
-    stopwatch = Stopwatch()  # the tool uses nothing of our preparation, so it does not pay for it
+    clock = ProgramClock()  # the tool uses nothing of our preparation, so it does not pay for it
     model = as_written(problem)
     _check_statable(problem, model)
     inputs: dict[str, ArrayLike] = {"X": model.X, "y": problem.y, "draws": CHAINS * CHAIN_LENGTH}
@@ -31,7 +31,7 @@ def stan_default(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     if model.intercept is not None and _survives_centring(model):
         inputs["intercept"] = model.intercept + 1
     script = Path(__file__).with_suffix(".R")
-    return run_rstanarm(script, inputs, rng, stopwatch, to_beta=model.to_beta, chains=CHAINS, burn_in=CHAIN_LENGTH)
+    return run_rstanarm(script, inputs, rng, clock, to_beta=model.to_beta, chains=CHAINS, burn_in=CHAIN_LENGTH)
 
 
 def _check_statable(problem: Problem, model: Regression) -> None:
