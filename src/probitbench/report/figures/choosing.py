@@ -167,9 +167,8 @@ def _ratios_panel(rows: Sequence[tuple[str, Ratio, str]], xlabel: str, axes: Axe
         axes.plot([ratio.value], [level], "|", color=INK, markersize=8, markeredgewidth=1.2, gid=label)
         for is_lower_bound, is_open in ((True, ratio.at_least), (False, ratio.at_most)):
             if is_open:
-                axes.plot(
-                    [ratio.value], [level], color=INK, **arrow(is_lower_bound, size=26) | {"markeredgewidth": 1.2}
-                )
+                look: dict[str, Any] = arrow(is_lower_bound, size=26) | {"markeredgewidth": 1.2}
+                axes.plot([ratio.value], [level], color=INK, **look)
         text = marks({"≥": ratio.at_least, "≤": ratio.at_most}) + number(ratio.value)
         axes.text(1.015, level, text, transform=axes.get_yaxis_transform(), va="center")  # beside the panel's lines
         ends += [*bar, *ratio.each]

@@ -148,7 +148,8 @@ def _shown_by(artist: Artist) -> Any:
 
 def _rounded(values: Any) -> list[str]:
     """Return numbers to six figures, which is more than a figure shows and less than two machines agree on."""
-    return [f"{value:.6g}" for value in np.ma.asarray(values, dtype=float).filled(np.nan).ravel().tolist()]
+    numbers: list[float] = np.ma.asarray(values, dtype=float).filled(np.nan).ravel().tolist()
+    return [f"{value:.6g}" for value in numbers]
 
 
 def _free_cores() -> int:

@@ -119,7 +119,7 @@ def hollow_key(rows: pd.DataFrame) -> list[Line2D]:
 
 def speed_keys(rows: pd.DataFrame, *columns: str) -> list[Line2D]:
     """Return the legend's entries for the projections and bounds in these columns."""
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         label: look | {"markersize": min(look["markersize"], 13)}
         for column in columns
         for label, _, look in _kinds(rows.dropna(subset=column), column, upright=column == "cost")

@@ -49,7 +49,7 @@ SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType, embedded
     "text.parse_math": False,  # a user's label stays text
 }
-LINES = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+LINES: tuple[Any, ...] = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 # Colours of Okabe and Ito, and of Tol. A family's methods take its entries in turn. An approximation's marker
 # has no body.
 _PALETTES: dict[str, tuple[tuple[str, Any], ...]] = {

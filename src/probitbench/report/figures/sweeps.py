@@ -51,7 +51,7 @@ def sweep_figures(results: Results, ranking: Ranking, styles: Styles) -> Iterato
     styles = marked(styles, shown)
     named = pd.concat([each.rows if each.rivals is None else each.rivals for each in slices])["method"]
     option_lines = dict.fromkeys(line for each in slices if each.rivals is not None for line in each.rows["line"])
-    lines = dict(zip(option_lines, cycle(("-", *LINES))))
+    lines: dict[str, Any] = dict(zip(option_lines, cycle(("-", *LINES))))
     per = "to the target" if has_target(results) else "an effective draw"
     ylabel = f"{results.cost_label}\n{per}"
     failures = [Line2D([], [], color=MUTED, label="no cost", **_NO_COST)] if shown["cost"].isna().any() else []
