@@ -36,9 +36,10 @@ nav:
       - data.md
       - baseline.md
       - adding-a-method.md
+      - paper-material.md
       - scenarios.md
       - clusters.md
       - scope.md
   - Reference: [glossary.md, methods.md, library.md, config.md, results.md, api.md, speed.md]
-  - Methodology: [scoring.md, budgets.md, validation.md, collapse.md, errata.md, auto.md, radial.md, hmc.md]
+  - Methodology: [scoring.md, budgets.md, passes.md, outside-programs.md, validation.md, collapse.md, errata.md, auto.md, radial.md, hmc.md]
   - For maintainers: [architecture.md]
