@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from probitbench.cli import fit_output
+from probitbench.cli import data_flags, fit_output
 from probitbench.errors import InputError
 from probitbench.files.table import ReadOptions
 from probitbench.formula.formula_fit import fit_dataset
@@ -38,12 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="CSV or other text, xlsx, Parquet, or a file of Stata, SPSS, SAS or R")
     parser.add_argument("--formula", required=True, help='such as "y ~ a + b" or "cbind(dead, n - dead) ~ log(dose)"')
     parser.add_argument("--method", default="auto", help=f"one of {', '.join(registry.NAMES)}; default: auto")
-    parser.add_argument("--prior", choices=["flat", "weak"], help="weak is scaled to the columns; default: flat")
-    parser.add_argument("--prior-sd", type=float, metavar="S", help="N(0, S^2) on every coefficient, in its own units")
-    parser.add_argument("--prior-mean", type=float, metavar="M", help="the mean of that prior; default: 0")
     parser.add_argument("--draws", type=_number, default=10_000, metavar="N", help=f"{DRAWS.help}; default: 10000")
     parser.add_argument("--seed", type=_number, metavar="S", help="default: a new one, which is printed")
     parser.add_argument("--threads", type=_number, default=1, metavar="N", help=THREADS.help)
+    data_flags.add_prior_flags(parser)
 
     output = parser.add_argument_group("output")
     output.add_argument("--level", type=float, default=0.95, help="the level of the intervals; default: 0.95")
@@ -54,17 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--save-draws", type=Path, metavar="FILE", help="save the draws in a .csv or .npz file")
     output.add_argument("--plot", type=Path, metavar="FILE", help="draw the fit in a .png, .pdf or .svg file")
 
-    data = parser.add_argument_group("reading the data")
-    data.add_argument("--success", metavar="LABEL", help="the response value that counts as success")
-    data.add_argument("--weights", metavar="COLUMN", help="how many times each row occurred")
-    data.add_argument("--standardise", "--standardize", action="store_true", help="centre and scale the columns")
-    data.add_argument("--keep-labels", action="store_true", help="take labels such as NA, Aa and 1.10 as written")
-    data.add_argument("--missing", action="append", metavar="TEXT", help="marks a missing value; give it for each mark")
-    data.add_argument("--encoding", help="the encoding of a text file, such as cp1251")
-    data.add_argument("--delimiter", help="one character, 'tab' or 'space'")
-    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
-    data.add_argument("--sheet", help="the sheet of a workbook, or the data frame of an R workspace")
-    data.add_argument("--skip-rows", type=int, metavar="N", help="the number of rows above the header")
+    data_flags.add_reading_flags(parser)
 
     methods = parser.add_argument_group("options of particular methods")
     for name, by_method in _method_options().items():
@@ -92,14 +80,11 @@ def run(arguments: argparse.Namespace) -> int:
     given = vars(arguments)
     options = {name: given[name] for name in (*_method_options(), THREADS.name) if given[name] is not None}
     _check(arguments, options)
-    prior = arguments.prior
-    described_prior: Any = "weak" if prior == "weak" else None
-    if arguments.prior_sd is not None:
-        described_prior = {"mean": arguments.prior_mean or 0.0, "sd": arguments.prior_sd}
-        prior = Gaussian(**described_prior)
+    described_prior = data_flags.described_prior(arguments)
+    prior = Gaussian(**described_prior) if isinstance(described_prior, dict) else arguments.prior
     if registry.lookup(arguments.method).ignores_prior:
         described_prior = None
-    reading = {name: given[name] for name in ("success", "standardise", "weights", *ReadOptions.names())}
+    reading = {name: given[name] for name in data_flags.READING_FLAGS}
     data = load(arguments.file, arguments.formula, **reading)
     new_rows = None
     if arguments.predict:
@@ -142,10 +127,6 @@ def _check(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
     """Refuse bad arguments at once, which would otherwise be found only after reading the data or fitting."""
     method = registry.lookup(arguments.method)
     method.checked_options(options)
-    if arguments.prior_mean is not None and arguments.prior_sd is None:
-        raise InputError("--prior-mean needs --prior-sd.")
-    if arguments.prior is not None and arguments.prior_sd is not None:
-        raise InputError("--prior and --prior-sd each set the prior. Give one of them.")
     if not 0 < arguments.level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {arguments.level:g}.")
     inputs = {"the data file": arguments.file, "the new rows": arguments.predict}
