@@ -22,7 +22,7 @@ _SOURCED = re.compile(r"""^\s*source\(["']([^"'\n\0]{1,200})["']""", re.MULTILIN
 _LARGEST_SOURCE = 2**22
 _FOREIGN_FOLDERS = (
     *("/proc", "/sys", "/dev", "/etc", "/private/etc", "/usr/bin", "/usr/lib", "/usr/share", "/System"),
-    Path(__file__).parents[3],  # probitbench itself
+    str(Path(__file__).parents[3]),  # probitbench itself
 )
 _CACHES = {"__pycache__", ".cache", "Caches", ".pytensor"}
 
