@@ -373,7 +373,7 @@ def test_report_writes_a_subset_at_another_target_as_the_pipeline_would(tmp_path
     arguments = ["--methods", "gibbs", "radial", "--scenarios", "small", "--target", "150"]
     with blank_figures():
         assert main(["report", "--out", str(tmp_path), *arguments]) == 0
-    assert "ESS of 150" in capsys.readouterr().out and (tmp_path / "figures/curves.pdf").exists()
+    assert "strict ESS 150" in capsys.readouterr().out and (tmp_path / "figures/curves.pdf").exists()
     rankings = read_table(tmp_path / "results/rankings.csv")
     assert rankings["target"].tolist() == [100, 100, 150, 150, 1e5, 1e5] and set(rankings["method"]) == {
         "gibbs",

@@ -1,6 +1,9 @@
 """References against published answers, closed forms and quadrature, and the honesty of their certificates."""
 
+import inspect
+import re
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ from scipy import special, stats
 from scoring_cases import case
 
 import probitbench as pb
-from probitbench.benchmark.records.digests import imported
+from probitbench.benchmark.records import digests
 from probitbench.model.problem import make_problem
 from probitbench.scoring.functions import TAILS
 from probitbench.scoring.reference import certify, normal, store
@@ -148,9 +151,15 @@ def test_a_check_too_vague_to_disagree_certifies_nothing(monkeypatch):
     assert not reference_of(make_problem(*data("weak")), effort=0.001).certified
 
 
-def test_the_numpy_samplers_share_no_kernel_or_method():
+def test_the_numpy_samplers_share_no_kernel_or_method(monkeypatch):
     modules = [f"probitbench.scoring.reference.{name}" for name in ("hamiltonian", "latent", "weighted", "whitening")]
-    assert not [name for name in imported(*modules) if ".kernels" in name or ".methods" in name]
+    # A problem offers users a compiled density, so its imports are not followed. What is used of it is checked instead.
+    monkeypatch.setattr(digests, "_UNTRACKED", {*digests._UNTRACKED, "probitbench.model.problem"})
+    reached = digests.imported(*modules, "probitbench.model.prior")
+    assert not [name for name in reached if ".kernels" in name or ".methods" in name]
+    source = "".join(inspect.getsource(import_module(name)) for name in reached)
+    assert set(re.findall(r"\bproblem\.(\w+)", source)) == {"p", "prior", "prior_mean", "signed_rows"}
+    assert "import " not in inspect.getsource(pb.Problem.signed_rows)
 
 
 def test_the_tables_of_log_phi_match_scipy():

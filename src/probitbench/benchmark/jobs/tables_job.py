@@ -24,7 +24,7 @@ from probitbench.benchmark.records.packs import Pack, open_pack
 from probitbench.benchmark.records.references import ScenarioFiles
 from probitbench.benchmark.records.store import Stored, plain, read_record
 from probitbench.benchmark.studies.registry import STUDIES
-from probitbench.benchmark.tables import curve_table, summary
+from probitbench.benchmark.tables import curve_table, method_table, summary
 from probitbench.benchmark.tables.gathering import RecordSource, ScaledRecord, Tables
 from probitbench.benchmark.tables.scenarios import MARGINAL_COLUMNS, describe_scenario
 from probitbench.errors import NotApplicableError
@@ -82,7 +82,7 @@ class TablesJob:
             "summary": _frame(rows["summary"], columns=summary.columns(rows["summary"])),
             "curves": _frame(rows["curves"], columns=curve_table.COLUMNS),
             "scenarios": _frame(rows["scenarios"]),
-            "methods": _frame(self.methods).sort_index(axis=1),
+            "methods": _frame(self.methods, columns=method_table.COLUMNS),
             "marginals": _frame(rows["marginals"], columns=MARGINAL_COLUMNS),
             "holdouts": _frame(rows["holdouts"], columns=summary.HOLDOUT_COLUMNS),
         }

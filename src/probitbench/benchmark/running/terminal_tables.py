@@ -33,7 +33,7 @@ class TerminalTables:
         self._results = results
         self._summary = read_table(results / "summary.csv")
         described = read_table(results / "methods.csv") if (results / "methods.csv").is_file() else pd.DataFrame()
-        self._methods = {row["method"]: row for row in described.fillna("").to_dict("records")}
+        self._methods = {row["method"]: row for row in described.astype(object).fillna("").to_dict("records")}
         self._cost = cost or read_json(results / "provenance.json")["config"].get("cost") or "seconds"
 
     def rankings(self) -> list[str]:

@@ -4,6 +4,11 @@ from typing import Any
 
 from probitbench.benchmark.measuring.configured_method import ConfiguredMethod
 
+# New columns go at the end, for programs that read the table by position.
+COLUMNS = (
+    *("approximation", "built_in", "citations", "description", "family", "label", "method", "own"),
+    *("contributed_by", "sweep", "sweep_values"),
+)
 _USERS_FAMILY = "own"  # the family of a user's sampler
 
 
