@@ -37,7 +37,7 @@ studies:
   calibration: {{methods: [radial], datasets: 300, draws: 200}}
   exactness: {{datasets: 3, proposals: 100000, reference_effort: 0.02}}
 """
-NEED_MORE = {"curves", "tools", "lead"}  # a target, or outside programs
+NEED_MORE = {"curves", "tools", "lead", "sweep"}  # a target, outside programs, or a key that varies
 NARROW = """
 import probitbench as pb
 

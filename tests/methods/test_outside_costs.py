@@ -101,7 +101,7 @@ def test_nuts_reports_the_evaluations_that_a_counting_model_sees(monkeypatch):
     assert 0 <= len(points) - reported <= 30 < reported / 50  # nutpie does not report its search for a step size
 
 
-def test_mams_reports_the_evaluations_that_a_counting_model_sees(monkeypatch):
+def test_mams_reports_the_evaluations_that_a_counting_model_sees(monkeypatch, request):
     need("mams")
     mams_jax = mams._jax_half()
     import jax
@@ -115,6 +115,8 @@ def test_mams_reports_the_evaluations_that_a_counting_model_sees(monkeypatch):
 
     monkeypatch.setattr(mams_jax, "_log_phi_and_slope", counting)
     monkeypatch.setattr(mams_jax, "compile_block", cache(mams_jax.compile_block.__wrapped__))
+    jax.clear_caches()  # another test may have traced the model without the counter
+    request.addfinalizer(jax.clear_caches)
     mams_jax.compile_block(11, 2, 8)
     jax.effects_barrier()
     points.clear()
