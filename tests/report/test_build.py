@@ -11,12 +11,14 @@ from commands import run
 from fabricated_results import made_up, own_method, row, store, tables_of
 
 from probitbench.benchmark.records.digests import file_digest
+from probitbench.errors import InputError
 from probitbench.report.build import ReportJob, write_report
 from probitbench.report.contents import contents_of
 from probitbench.report.figures.layout import SINGLE, set_page
 from probitbench.report.inventory import INVENTORY
 from probitbench.report.loading import load_results
 from probitbench.report.output.documents import documents
+from probitbench.report.run import results as stored_run
 from probitbench.storage import write_json
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -133,3 +135,10 @@ def test_a_browser_sorts_a_column_by_its_numbers(built, tmp_path):
     flags = ["--headless", "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path / 'profile'}"]
     shown = run("chromium", *flags, "--dump-dom", (tmp_path / "page.html").as_uri()).stdout
     assert "<title>r&lt;gh,g&lt;rh true</title>" in shown  # the row without a time stays last
+
+
+@pytest.mark.parametrize("names", [("a", r"m}{1}\relax{"), ("50%", "gibbs"), ("a", "two\nlines")])
+def test_a_name_that_latex_would_read_as_code_is_refused(tmp_path, names):
+    store(tmp_path, tables_of([row(*names, 1)]))
+    with pytest.raises(InputError, match="cannot be the name of a"):
+        stored_run(tmp_path)

@@ -1,6 +1,7 @@
 """`pb.results()`: the tables of a finished run, to select from, rank again and draw. Nothing here samples."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -51,7 +52,9 @@ def results(folder: str | os.PathLike[str] | None = None) -> "Run":
         raise InputError(f"There is no {missing[0]} in {place}. Name the results folder of a finished run.")
     tables = [place / f"{name}.csv" for name in (*paths.TABLE_NAMES, *(study.name for study in STUDIES))]
     try:
-        return Run(load_results(path for path in tables if path.is_file()), place)
+        loaded = load_results(path for path in tables if path.is_file())
+        _check_names(loaded)
+        return Run(loaded, place)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError) as error:
@@ -59,6 +62,14 @@ def results(folder: str | os.PathLike[str] | None = None) -> "Run":
             f"The tables in {place} are damaged, or were edited ({type(error).__name__}: {error}). Restore them, or "
             "run `snakemake` there to write them again."
         ) from error
+
+
+def _check_names(loaded: Results) -> None:
+    """Refuse a name that no config could give. The macros hold names unescaped, and the tables may be a stranger's."""
+    for column in ("scenario", "method"):
+        for name in loaded.summary[column].unique():
+            if not re.fullmatch(r"[\w.+-]+", name):
+                raise ValueError(f"{name!r:.80} cannot be the name of a {column}")
 
 
 class Run:
