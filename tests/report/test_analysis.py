@@ -126,6 +126,12 @@ def test_each_shape_gets_its_fastest_sampler_with_its_time():
     assert speeds == pytest.approx({"hmc": 1000 / 3, "gibbs": 1000 / 30})
 
 
+def test_a_bound_stands_below_a_time_in_a_shapes_panel():
+    results = made_up([timed_row("a", "gibbs", 0.1, "bound"), timed_row("a", "radial", 5)])
+    (figure,) = choosing_figures(results, [], [], styles_of(results.methods))
+    assert [label.get_text() for label in whole_canvas(figure).axes[0].get_yticklabels()] == ["radial", "gibbs"]
+
+
 def test_the_lead_is_given_apart_on_held_out_problems_and_without_the_coupling():
     seconds = {"auto": (1, 1, 1), "stan": (80, 20, 9), "mams": (8, 200, 3), "loose": (2, 10, 1)}
     about = [scenario(name, unseen=name == "c") for name in "abc"]

@@ -89,14 +89,14 @@ def _shapes(results: Results, found: Sequence[DataShape], styles: Styles) -> Fig
 
 
 def _shown(results: Results, shape: DataShape) -> pd.DataFrame:
-    """Return the standings of the few samplers that a shape's panel shows, fastest first."""
+    """Return the standings of the few samplers that a shape's panel shows. A mean that holds a bound comes last."""
     best = standings(shape.candidates)
     leaders = best[best["scenarios"] == best["scenarios"].max()].head(_FASTEST)
     familiar = [*featured(results), *results.named("auto", "gibbs", "stan")]
     rows = shape.rows[shape.rows["method"].isin([*leaders.index, *familiar])]
     table = standings(rows[rows["solved"] | rows["at_most"]])
     complete = table[table["scenarios"] + table["bounds"] == len(shape.scenarios)]  # so that the means compare
-    return (complete if len(complete) else leaders).sort_values("speed", ascending=False)
+    return complete if len(complete) else leaders
 
 
 def _tools(results: Results, program_ratios: Sequence[Speedup], styles: Styles) -> Figure:
