@@ -69,6 +69,7 @@ def test_results_without_the_strict_score_give_a_whole_report():
     [
         [row("a", "gibbs", 1)],
         [row("a", "mle", 1, sampler=False)],
+        [row("a", "auto", 1), row("a", "stan", 2)],
         [row("a", "mine")],
         [row("a", "direct", status="skipped", reference_certified=None)],
         [row("a", "mine"), row("a", "gibbs", 1), row("a", "direct", 1, ess=2)],

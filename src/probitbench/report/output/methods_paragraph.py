@@ -63,7 +63,7 @@ def methods_paragraph(results: Results) -> str:
         count=len(scenarios),
         rows=tried,
         has_target=has_target(results),
-        has_outside=bool(methods["built_in"].isin(["stan", "nuts", "mams", "walnuts"]).any()),
+        has_tuned=bool(methods["tuned"].any()),
         uncertified=[
             results.scenarios.loc[name, "label"]
             for name in scenarios.index[flags(scenarios, "reference_certified", False)]
