@@ -188,6 +188,11 @@ def test_the_paragraph_cites_all_that_was_used_and_nothing_else():
     assert "grid (simulated, n = 50, 200 and 800, p = 3, prevalence = 0.05 and 0.5)" in methods_paragraph(grid())
 
 
+def test_the_paragraph_names_the_processor_of_reused_times_too():
+    rows = [counted("old", "gibbs", 2, reused=True, processor="theirs"), counted("new", "gibbs", 3, reused=False)]
+    assert "Times were taken on theirs and chip." in methods_paragraph(made_up(rows))
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("bibtex")), reason="needs pdflatex and bibtex")
 def test_the_tables_fit_where_they_say_and_every_citation_resolves(tmp_path):
