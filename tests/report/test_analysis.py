@@ -182,3 +182,10 @@ def test_a_figure_for_one_column_keeps_its_legend_on_the_page():
     legend = canvas.legends[0].get_window_extent()
     assert canvas.get_figwidth() == pytest.approx(3.35)
     assert legend.x0 >= 0 and legend.x1 <= canvas.bbox.width
+
+
+def test_the_figure_of_programs_admits_the_data_sets_that_only_a_program_solved():
+    rows = [timed_row("a", "auto", 1), timed_row("b", "auto", 1, "bound")]
+    results = made_up([*rows, *(timed_row(name, "stan", 10) for name in "ab")])
+    *_, figure = choosing_figures(results, speedups(results, rank(results)), [], styles_of(results.methods))
+    assert figure.name == "tools" and "leaves out 1 case" in figure.caption

@@ -109,7 +109,7 @@ def _tools(results: Results, program_ratios: Sequence[Speedup], styles: Styles) 
     return Figure(
         name="tools",
         title=f"The outside programs against {results.method_label(sampler)}",
-        caption=caption("tools", results, sampler=sampler),
+        caption=caption("tools", results, sampler=sampler, lost=sum(each.lost for each in ordered)),
         source="summary.csv",
         panels=[partial(_ratios_panel, rows, f"{effort}, as a multiple of that of {styles[sampler].marked_label}")],
         height=0.5 + 0.3 * len(rows),
