@@ -133,7 +133,8 @@ def _panel(
         axes.plot(own["x"], own["cost"].mask(own["at_most"] | own["at_least"]), **look)  # no line rests on a bound
     if part.rivals is not None and len(part.rivals):
         rows = pd.concat([rows, part.rivals.assign(x=_places_at_the_right(axes, len(part.rivals)))])
-        for rival in part.rivals[part.rivals["cost"].notna() & ~part.rivals["at_most"]].to_dict("records"):
+        is_bound = part.rivals["at_most"] | part.rivals["at_least"]
+        for rival in part.rivals[part.rivals["cost"].notna() & ~is_bound].to_dict("records"):
             axes.axhline(rival["cost"], **styles[rival["method"]].look(marker="", linewidth=0.7))
     for place, (method, own) in enumerate(rows.groupby("method", sort=False)):
         style = styles[str(method)]

@@ -29,7 +29,7 @@ _MEANINGS = {
     "≥": "only a lower bound is known",
     "≤": "only an upper bound is known",
     TIMES: "failed, collapsed or was biased",
-    ABSENT: "not run",
+    ABSENT: "not run, or its cost is not counted",
 }
 
 
