@@ -132,6 +132,13 @@ def test_a_commands_words_are_what_was_typed(resolved):
     assert config.cases["a"].methods["m"].sampler.words[2:] == ("1.10", "010", "no", "1:30")
 
 
+def test_a_functions_own_options_called_watch_and_command_keep_their_types(resolved, tmp_path):
+    (tmp_path / "own.py").write_text("def sample(problem, rng, draws, watch, command): ...\n")
+    entry = "{name: m, function: 'own.py:sample', watch: false, command: [1, 2.5]}"
+    options = options_of(resolved(f"{SMALL}draws: 5\nmethods: [{entry}]"))
+    assert options == {"m": {"draws": 5, "watch": False, "command": [1, 2.5]}}
+
+
 def test_the_command_line_gives_what_a_file_gives_also_in_a_clusters_job(monkeypatch):
     word = "methods=[{name: 1.10, adapt: false, step: 0.5, none: null, n: [010], code: '007', word: 'false'}]"
     entry = {"name": "1.10", "adapt": False, "step": 0.5, "none": None, "n": [10], "code": "007", "word": "false"}

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 _TAG = "tag:yaml.org,2002:"
-_OF_A_METHOD = ("name", "method", "command", "watch")
+_OF_A_METHOD = ("name", "method")
 _OF_A_SCENARIO = ("name", "label", "problem", "dataset", "file", "formula", "success", "weights", "missing", "sheet")
 _NUMBER_WITH_EXPONENT = re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
 _PADDED_NUMBER = re.compile(r"^[-+]?0[0-9_]+$")
@@ -56,7 +56,11 @@ def _keep_text_of_methods(section: yaml.Node) -> None:
         _as_text(entry, *_under(entry, *_OF_A_METHOD))
         # A function may have an option called `label`, which may be a number or a switch.
         _as_text(*(each for each in _under(entry, "label") if not _reads_back(each)))
-        for run in _under(entry, "command", "function"):
+        # It may also have options called `command` and `watch`, of any type.
+        function = _under(entry, "function")
+        if not function:
+            _as_text(*_under(entry, "command", "watch"))
+        for run in function or _under(entry, "command"):
             _as_text(*_under(run, "run", "in"))
         for options in (entry, *_under(entry, "options", "vary")):  # an option called `on`
             _as_text(*(name for name, _ in _pairs(options) if name.tag == _TAG + "bool"))
