@@ -145,7 +145,11 @@ class TerminalTables:
 
     def _label(self, row: Row, reused: bool) -> str:
         method = row["method"]
-        label = with_tuning(row["label"][:_LABEL_WIDTH], self._methods.get(method, {}).get("built_in", ""))
+        described = self._methods.get(method, {})
+        label = row["label"]
+        if len(label) > _LABEL_WIDTH and not described.get("sweep"):  # the members of a sweep differ at the end
+            label = label[: _LABEL_WIDTH - 1] + "…"
+        label = with_tuning(label, described.get("built_in", ""))
         return label + origin_mark(bool(self._contributor(method)), reused)
 
     def _origins(self, shown: Iterable[str], reused: Iterable[str]) -> list[str]:
