@@ -96,6 +96,20 @@ def test_the_users_data_are_read_as_fit_reads_them(capsys):
     assert "ropped" in capsys.readouterr().out
 
 
+def test_the_members_of_a_published_sweep_are_rivals(tmp_path, monkeypatch):
+    config = {"target": 10, "replicates": 2, "row_seconds": 0.01, "holdouts": 0}
+    config["methods"] = [{"name": "gibbs", "vary": {"burn_in": [10, 20]}}]
+    config["scenarios"] = [{"name": "spector", "problem": "spector"}]
+    (made := tmp_path / "run").mkdir()
+    (made / "config.yaml").write_text(json.dumps(config))
+    run_jobs(made)
+    with chdir(made):
+        assert main(["publish", "--out", str(tmp_path / "swept"), "--author", "A. Tester"]) == 0
+    monkeypatch.setenv(published.VARIABLE, str(tmp_path / "swept"))
+    _, *rivals = written("mine.py:sample", "--problems", "spector").cases["spector"].methods.values()
+    assert {each.name: each.options["burn_in"] for each in rivals} == {"gibbs-burn_in10": 10, "gibbs-burn_in20": 20}
+
+
 def test_a_packs_sampler_is_a_rival_where_it_has_a_result(packs, capsys):
     cases = written("mine.py:sample", "--baseline", packs / "theirs", "--problems", "spector", "vaso").cases
     assert {name: list(case.listed) for name, case in cases.items()} == {

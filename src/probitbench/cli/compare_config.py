@@ -71,6 +71,10 @@ def comparison_of(arguments: argparse.Namespace, folder: Path) -> CheckedCompari
 
     config = _config(arguments, folder)
     entries = {_name_of(each): each for each in config["methods"]}
+    for each in resolved.listed:  # only some members of a published sweep may have results, so each gets an entry
+        if each.entry.built_in and each.name not in entries:
+            keys = {"method": each.entry.built_in, "label": each.label, "options": each.entry.all_options}
+            entries[each.name] = {"name": each.name, **keys}
     names = list(dict.fromkeys(name for each in rivals.values() for name in each))
     config["methods"] = [entries[sampler], *(entries.get(name, name) for name in names)]
     for scenario in config["scenarios"]:
