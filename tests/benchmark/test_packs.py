@@ -198,6 +198,15 @@ def test_a_damaged_pack_gets_a_refusal_of_one_line(pack, tmp_path, monkeypatch, 
     assert str(refusal.value).isprintable() and ("the limit is" in str(refusal.value)) == (damage == "a gzip bomb")
 
 
+def test_a_pack_that_cannot_be_read_gets_a_refusal(pack, tmp_path, monkeypatch):
+    def denied(path):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    monkeypatch.setattr(packs, "file_digest", denied)
+    with pytest.raises(pb.InputError, match=r"Cannot read the pack in .*Permission denied"):
+        make_plan(configured(tmp_path, baselines="theirs", methods=["barker"]))
+
+
 def test_a_pack_survives_the_line_endings_of_windows(pack):
     for path in (pack / packs.MANIFEST, *pack.glob("results/*")):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))

@@ -189,9 +189,13 @@ class Pack:
 def open_pack(folder: str | Path) -> Pack:
     """Return the pack in a folder. One from outside the package is checked first."""
     folder = Path(folder).resolve()
-    if not (folder / RECORDS).is_file():
-        raise InputError(f"There is no pack in {folder}. Give a folder that `probitbench publish --out` wrote.")
-    return _opened(folder, _stamp(folder))
+    try:
+        if not (folder / RECORDS).is_file():
+            raise InputError(f"There is no pack in {folder}. Give a folder that `probitbench publish --out` wrote.")
+        stamp = _stamp(folder)
+    except OSError as error:
+        raise InputError(f"Cannot read the pack in {folder}: {error.strerror}. Check its permissions.") from None
+    return _opened(folder, stamp)
 
 
 @cache
