@@ -4,6 +4,7 @@ import ast
 import re
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -107,13 +108,9 @@ def _names(path: Path, option: str) -> bool:
 
 def files_of(sampler: Function | Command, directory: Path) -> list[Path]:
     """Return the local files whose edit reruns a user's sampler."""
-    if isinstance(sampler, Function):
-        starts = [Path(sampler.file)]
-        directory = directory if sampler.directory == "." else Path(sampler.directory)
-    else:
-        directory = Path(sampler.directory)
-        starts = files_named(sampler.words, directory)
-    return local_files([*starts, *map(Path, sampler.watched)], directory)
+    if isinstance(sampler, Function) and sampler.directory == ".":
+        sampler = replace(sampler, directory=str(directory))
+    return sampler.sources()
 
 
 def check_user_sampler(source: YamlFile, entry: MethodEntry) -> None:

@@ -40,9 +40,6 @@ class Reuse:
         self._method_codes: dict[str, str] = {}
         self._row_packs: dict[str, dict[str, Pack]] = {}
 
-    def takes_row(self, case: Case, method: ConfiguredMethod) -> bool:
-        return method.name in self.row_packs(case)
-
     def row_packs(self, case: Case) -> dict[str, Pack]:
         """Return the pack of each built-in method whose published result on this scenario may be reused.
 
