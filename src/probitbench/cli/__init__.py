@@ -21,7 +21,7 @@ _COMMANDS = {
     "init": "make a folder in which `snakemake` runs a small benchmark",
     "compare": "rank a sampler of your own beside the published ones",
     "report": "draw the report of a finished run again, or of a part of it",
-    "publish": "make the finished run in this folder the published baseline",
+    "publish": "write the finished run in this folder as a pack, which other runs can reuse",
     "check": "compare a rerun with the committed results, timings aside",
     "compile": "compile the built-in methods for this processor now, so that no fit waits for it",
     "schema": "print the config's JSON schema",

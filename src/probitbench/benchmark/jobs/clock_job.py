@@ -1,4 +1,4 @@
-"""Time the curves of one scenario in rounds. Its rule takes every core, so that no other job runs beside it."""
+"""Time the curves of one scenario in rounds. It waits until no other job runs on its machine."""
 
 from contextlib import suppress
 from dataclasses import dataclass
