@@ -219,14 +219,14 @@ def test_a_released_baseline_opens_under_baselines_and_its_older_scores_are_not_
     assert len(plan.measured) == 1 and "scored by another version" in plan.remarks[0]
 
 
-def test_without_a_folder_publish_renews_the_pack_in_use_and_keeps_what_it_reused(pack, tmp_path, monkeypatch):
+def test_publish_keeps_what_the_run_reused_and_without_a_folder_renews_the_pack_in_use(pack, tmp_path, monkeypatch):
     monkeypatch.setenv(published.VARIABLE, str(pack))
     configured(tmp_path / "run", methods=["gibbs", "laplace"], published="always")
     run_jobs(tmp_path / "run")
     with chdir(tmp_path / "run"):
         assert main(["publish", "--out", "new"]) == main(["publish"]) == 0
-    assert [each.curve.method for each in packs.open_pack(tmp_path / "run/new").records.rows.values()] == ["laplace"]
-    assert {each.curve.method for each in published.load().rows.values()} == {"gibbs", "laplace"}
+    for records in (packs.open_pack(tmp_path / "run/new").records, published.load()):
+        assert {each.curve.method for each in records.rows.values()} == {"gibbs", "laplace"}
 
 
 def test_a_draw_is_read_only_from_our_own_pack_and_only_under_the_same_libraries(pack, tmp_path, monkeypatch):

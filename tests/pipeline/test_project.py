@@ -98,6 +98,7 @@ def test_each_shipped_pack_passes_the_checks_that_contributing_md_lists(folder):
     others = [each for other in published.find_packs().all if other.name != pack.name for each in other.samplers]
     taken = {name.casefold() for name in (*registry.NAMES, *(each.name for each in others))}
     assert not taken & {each.name.casefold() for each in pack.samplers}
+    assert bool(pack.samplers) != (pack.name in ("default", "rivals"))  # a pack without samplers is trusted as ours
     if pack.samplers:
         assert all(each.row["problem"] for each in pack.records.scenarios.values())
     assert published.is_scored_as_here(pack), f"The score's code is now {published.score_code()}: see CONTRIBUTING.md."

@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     author = _default_author() if arguments.author is None else arguments.author
     if not any(each.isalnum() for each in author):
         raise InputError("A pack says who made it. Give your name with --author NAME.")
-    baseline, manifest = publish(folder, author, whole_run=arguments.out is None)
+    baseline, manifest = publish(folder, author, with_samplers=arguments.out is not None)
     print(f"Pack: {folder}")
     print(f"Author: {manifest.author} (--author sets another name)")
     print(f"Results of built-in methods: {len(baseline.rows):,}. Parts of studies: {len(baseline.studies):,}.")

@@ -25,16 +25,16 @@ _NOT_SHARED = "(not shared)"
 _FREE_TEXT = ("reason", "notes", "sweep_values", "label")  # the columns that could hold a path
 
 
-def publish(target: Path, author: str, *, whole_run: bool = False) -> tuple[Baseline, Manifest]:
+def publish(target: Path, author: str, *, with_samplers: bool = True) -> tuple[Baseline, Manifest]:
     """Write the run's pack into `target`, and return its records and its manifest.
 
-    The records are those that the run measured. With `whole_run` they are instead those of all its built-in methods,
-    whether measured or reused, so that the pack can take the place of the one that the run reused.
+    It holds the results of all the run's built-in methods, whether measured or reused, so that it can take the place of
+    the packs that the run reused. Unless `with_samplers` is false, it also holds those of the user's own samplers.
     """
     if state_of(paths.TABLES) is not State.CURRENT:
         raise InputError("This folder holds no finished run, or its tables have changed since. Run `snakemake` first.")
     run: Baseline = read_record(paths.TABLES, Baseline).record
-    baseline = replace(_with_reused(run) if whole_run else run, reused={})
+    baseline = _with_reused(run if with_samplers else replace(run, contributed={}))
     with together(target, _earlier_pack(target)) as staged:
         (staged / paths.RESULTS).mkdir()
         for name in baseline.files:
@@ -49,8 +49,11 @@ def write_pack(
     """Write the records and the manifest into a folder that already holds the tables, and check the whole."""
     content = {"format_version": WORK_FORMAT_VERSION, "record": _cleaned(plain(Baseline, baseline))}
     (folder / RECORDS).write_bytes(gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
-    rows = [record for rows in (baseline.rows, *baseline.contributed.values()) for record in rows.values()]
-    environments = [each.environment for each in rows] + [each.environment for each in baseline.studies.values()]
+    # An author's machine is the one that ran their samplers, since the other results may be reused ones.
+    environments = [each.environment for rows in baseline.contributed.values() for each in rows.values()]
+    if not environments:
+        environments = [each.environment for each in baseline.rows.values()]
+        environments += [each.environment for each in baseline.studies.values()]
     manifest = Manifest(
         author=_line(author),
         made=made or datetime.now(UTC),
@@ -65,7 +68,7 @@ def write_pack(
 
 
 def _with_reused(run: Baseline) -> Baseline:
-    baseline = replace(run, contributed={})
+    baseline = replace(run, reused={})
     for key, folder in run.reused.items():
         pack = packs.open_pack(folder)
         if key in pack.part("rows"):
