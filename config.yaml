@@ -35,7 +35,7 @@ methods:
   - ep
   - pfm-vb
   - firth
-  # Outside programs. If one is not installed, its results are taken from the published run.
+  # Outside programs. If one is not installed, its published results are taken where there are any.
   - nuts
   - mams
   - walnuts
