@@ -1,6 +1,6 @@
 """Measure the strict score itself: what wrong samplers score, and how often intervals cover and flags are false.
 
-Run `python bench/yardstick.py`. It prints the two tables of docs/scoring.md, and reads no clock.
+Run `python bench/score_checks.py`. It prints the two tables of docs/scoring.md, and reads no clock.
 """
 
 import sys
