@@ -208,6 +208,8 @@ def test_a_users_method_keeps_its_style_in_every_run_and_variants_stay_apart_in_
     assert len({each.colour for each in variants}) == len({each.marker for each in variants}) == len(steps)
     for name in ("v3", "v6"):
         assert styles_in(selected(whole, [name], None))[name] == styles[name]
+    named_by_a_reader = results_of(whole.stored, {"config": {"methods": ["v", "mine"]}})  # as with a pack
+    assert styles_in(named_by_a_reader) == styles
 
 
 def test_a_label_is_broken_into_lines_and_never_cut_in_the_middle():

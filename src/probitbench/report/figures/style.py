@@ -142,7 +142,8 @@ def styles_of(methods: pd.DataFrame, config: Mapping[str, Any] | None = None) ->
         for name, row in methods.iterrows()
         if name != row["built_in"] or name not in fixed
     }
-    configured = [each for each in _configured(config or {}) if each[1] or each[0] not in fixed]
+    not_free = {*fixed, *methods["sweep"]}  # a pack's sweep is named in a config without its settings
+    configured = [each for each in _configured(config or {}) if each[1] or each[0] not in not_free]
     free = _free_looks(list(dict.fromkeys([*configured, *sorted(names.values())])))
     return {
         str(name): Style(
