@@ -143,18 +143,27 @@ class Results:
             if names
         ]
 
+    @cached_property
+    def _method_rows(self) -> dict[Any, dict[Any, Any]]:
+        """Return the rows of `methods` as dicts, since the tables look up thousands of labels."""
+        return self.methods.to_dict("index")
+
+    @cached_property
+    def _scenario_rows(self) -> dict[Any, dict[Any, Any]]:
+        return self.scenarios.to_dict("index")
+
     def method_label(self, method: str, reused: bool | None = None) -> str:
         """Return a method's label as a reader sees it, which says if the method is tuned, contributed or reused.
 
         By default it is marked as reused if any of its results is.
         """
-        about = self.methods.loc[method]
+        about = self._method_rows[method]
         mark = origin_mark(bool(about["contributed_by"]), about["reused"] if reused is None else reused)
         return with_tuning(about["label"], about["built_in"]) + mark
 
     def program_label(self, method: str) -> str:
         """Return the usual name of an outside program, unless the config gave it a label or a name."""
-        about = self.methods.loc[method]
+        about = self._method_rows[method]
         if about["label"] != about["built_in"] or about["label"] not in _PROGRAMS:
             return self.method_label(method)
         return _PROGRAMS[about["label"]] + origin_mark(bool(about["contributed_by"]), about["reused"])
@@ -167,7 +176,7 @@ class Results:
 
     def label(self, scenario: str) -> str:
         """Return a scenario's label. † marks an uncertified reference, and ‡ times from unlike processors."""
-        about = self.scenarios.loc[scenario]
+        about = self._scenario_rows[scenario]
         uncertified = pd.notna(about["reference_certified"]) and not about["reference_certified"]
         return " ".join(about["label"].split()) + marks({" †": uncertified, " ‡": about["mixed_processors"]})
 
@@ -175,7 +184,7 @@ class Results:
         return listing(map(self.label, scenarios), most)
 
     def size(self, scenario: str) -> str:
-        about = self.scenarios.loc[scenario]
+        about = self._scenario_rows[scenario]
         return f"{about['n']:,} {TIMES} {about['p']:,}"
 
     def label_and_size(self, scenario: str) -> tuple[str, str]:

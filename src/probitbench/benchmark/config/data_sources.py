@@ -8,7 +8,6 @@ from typing import Any
 
 from probitbench.datasets.dataset import Dataset
 from probitbench.datasets.synthetic import Design
-from probitbench.formula.loading import load, load_packaged
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,8 @@ class Tabular:
         return self.dataset or Path(str(self.file)).name
 
     def load(self) -> Dataset:
+        from probitbench.formula.loading import load  # slow to import, and a plan seldom needs it
+
         if self.dataset is None:
             return load(str(self.file), self.formula, **self.options)
         return _packaged(self.dataset, self.formula, json.dumps(self.options))
@@ -33,6 +34,8 @@ class Tabular:
 @lru_cache(maxsize=64)
 def _packaged(dataset: str, formula: str, options: str) -> Dataset:
     """Return a packaged data set. Planning needs it twice: to check the config, and to look its results up."""
+    from probitbench.formula.loading import load_packaged
+
     return load_packaged(dataset, formula, **json.loads(options))
 
 

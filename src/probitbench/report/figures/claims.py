@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
-from scipy.stats import binom
 
 from probitbench.report.analysis.verdicts import EQUIVARIANCE_LIMIT, LIKE_WITH_LIKE, z_limit
 from probitbench.report.figures.layout import Figure
@@ -121,6 +120,8 @@ def _closed_form(results: Results, rows: pd.DataFrame) -> Figure:
 
 def ecdf_differences(rows: pd.DataFrame, counts: str = "count") -> pd.DataFrame:
     """Return the ranks' ECDF less the uniform one at each bin's upper edge, with a Bonferroni band for each method."""
+    from scipy.stats import binom  # slow to import, and few runs have this study
+
     rows = rows.sort_values("bin", kind="stable")
     by_curve = rows.groupby(["method", "quantity"])[counts]
     total = by_curve.transform("sum")
