@@ -17,6 +17,7 @@ from commands import BIN, ROOT, run
 from packaging.requirements import Requirement
 
 import probitbench as pb
+from probitbench.benchmark.jobs.plan import make_plan
 from probitbench.benchmark.records import packs, published
 from probitbench.methods import registry
 
@@ -124,3 +125,9 @@ def test_links_in_the_docs_lead_somewhere():
     assert links and not [
         path for path in links + named if not path.exists() and not set(generated) & set(path.resolve().parents)
     ]
+
+
+def test_compare_has_a_published_result_of_every_rival():
+    plan = make_plan(ROOT / "configs/rivals.yaml", {"published": "always"})
+    stale = sorted({each.name for each in (*plan.measured, *plan.skipped)})
+    assert plan.reused and not stale, f"Run configs/rivals.yaml and publish it, as CONTRIBUTING.md says: {stale}"
