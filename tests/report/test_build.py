@@ -1,5 +1,6 @@
 """The whole report, from stored tables to files."""
 
+import html
 import re
 import shutil
 from contextlib import chdir
@@ -80,7 +81,7 @@ def test_results_without_the_strict_score_give_a_whole_report():
 )
 def test_any_run_gives_a_report(rows):
     contents, text = set_everything(made_up(rows, own=[own_method("mine")]))
-    assert contents.introduction in text and not contents.paper
+    assert contents.introduction in html.unescape(text) and not contents.paper
     assert not re.search(r"\b(our|we)\b", text, re.IGNORECASE)
     assert not re.search(r"\b(nan|inf|None)\b(?!\.)", text)
 
