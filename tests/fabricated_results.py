@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from probitbench.report.analysis.gathered import analyse
+from probitbench.report.contents import contents_with, figures_of
 from probitbench.report.loading import results_of
 from probitbench.storage import write_json, write_table
 
@@ -120,3 +122,8 @@ def store(folder, tables):
         write_table(folder / f"results/{name}.csv", table)
     write_json(folder / "results/provenance.json", {"environments": {"e1": ENVIRONMENT}, "config": {"seed": 1}})
     return [f"results/{name}.csv" for name in tables]
+
+
+def contents_of(results):
+    analysis = analyse(results)
+    return contents_with(analysis, figures_of(analysis))

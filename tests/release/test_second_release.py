@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from commands import DEADLINE, blank_figures, run_jobs
-from fabricated_results import macro_definitions
+from fabricated_results import contents_of, macro_definitions
 
 import probitbench as pb
 from probitbench.benchmark.config.resolve import resolve_config
@@ -20,7 +20,6 @@ from probitbench.benchmark.measuring import budgets
 from probitbench.benchmark.records.store import State, state_of
 from probitbench.benchmark.tables.differences import compare
 from probitbench.cli import main
-from probitbench.report.contents import contents_of
 from probitbench.report.loading import load_results
 from probitbench.report.output.documents import documents
 from probitbench.storage import read_table

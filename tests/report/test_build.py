@@ -9,12 +9,11 @@ from unittest.mock import patch
 
 import pytest
 from commands import run
-from fabricated_results import made_up, own_method, row, store, tables_of
+from fabricated_results import contents_of, made_up, own_method, row, store, tables_of
 
 from probitbench.benchmark.records.digests import file_digest
 from probitbench.errors import InputError
 from probitbench.report.build import ReportJob, write_report
-from probitbench.report.contents import contents_of
 from probitbench.report.figures.layout import SINGLE, set_page
 from probitbench.report.inventory import INVENTORY
 from probitbench.report.loading import load_results

@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from fabricated_results import made_up, own_method, row, scenario, tables_of, timed_row
+from fabricated_results import contents_of, made_up, own_method, row, scenario, tables_of, timed_row
 from fontTools import subset
 from matplotlib import font_manager
 from scipy.stats import ttest_rel
 
 from probitbench.methods import registry
 from probitbench.report.analysis.map_rule import map_comparisons
-from probitbench.report.contents import contents_of
 from probitbench.report.figures.claims import ecdf_differences
 from probitbench.report.figures.costs import increasing_in_time
 from probitbench.report.figures.fonts import without_layout_tables

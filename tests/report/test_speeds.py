@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from fabricated_results import made_up, row, timed_row
+from fabricated_results import contents_of, made_up, row, timed_row
 
 from probitbench.report.analysis.comparisons import against_fastest
 from probitbench.report.analysis.ranking import rank
 from probitbench.report.analysis.speedups import speedups
-from probitbench.report.contents import contents_of
 from probitbench.report.legacy.wall_clock import on_the_wall_clock
 
 

@@ -3,12 +3,11 @@
 import re
 
 import pytest
-from fabricated_results import made_up, numbers_in, own_method, row, scenario
+from fabricated_results import contents_of, made_up, numbers_in, own_method, row, scenario
 
 from probitbench.report.analysis.map_rule import map_comparisons
 from probitbench.report.analysis.ranking import rank
 from probitbench.report.analysis.verdicts import verdicts
-from probitbench.report.contents import contents_of
 from probitbench.report.output.documents import documents
 from probitbench.report.output.tables import claims_table, rivals_table
 

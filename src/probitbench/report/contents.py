@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from probitbench.report.analysis.gathered import Analysis, analyse
+from probitbench.report.analysis.gathered import Analysis
 from probitbench.report.figures import choosing, claims, collapse, costs, curves, maps, overview, scenarios, sweeps
 from probitbench.report.figures.layout import Figure
 from probitbench.report.figures.style import styles_in
@@ -10,7 +10,6 @@ from probitbench.report.formats import ReportTable
 from probitbench.report.output import details
 from probitbench.report.output.compact import compact_table
 from probitbench.report.output.methods_paragraph import methods_paragraph
-from probitbench.report.run_tables import Results
 from probitbench.report.tabulated import Tabulated, tabulate
 from probitbench.report.templates import passage
 
@@ -30,11 +29,6 @@ class Contents(Tabulated):
     details: list[ReportTable]
     compact_table: str  # LaTeX, for an author's paper
     methods_paragraph: str
-
-
-def contents_of(whole: Results) -> Contents:
-    analysis = analyse(whole)
-    return contents_with(analysis, figures_of(analysis))
 
 
 def contents_with(analysis: Analysis, figures: list[Figure]) -> Contents:
